@@ -1,0 +1,3 @@
+from pbooster.cli import main
+
+main()

@@ -1,0 +1,38 @@
+"""The `pbooster` command. Commands import what they need when they run, to keep --help quick."""
+
+import sys
+from importlib import import_module
+from importlib.util import find_spec
+
+import typer
+
+from pbooster.errors import PBoosterError
+from pbooster.textfile import printable
+
+_COMMAND_MODULES = (
+    "run", "demo", "status", "plan", "classify", "config", "controls", "password", "sources",
+    "history", "train", "evaluate", "router",
+)  # fmt: skip
+
+
+def build_app() -> typer.Typer:
+    app = typer.Typer(
+        help="Decoy page loads from your router, to spoil your ISP's profile of you.",
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+    )
+    app.callback()(lambda: None)
+    for name in _COMMAND_MODULES:
+        if find_spec(f"pbooster.cli.{name}"):
+            app.add_typer(import_module(f"pbooster.cli.{name}").app)
+    return app
+
+
+def main() -> None:
+    try:
+        build_app()(prog_name="pbooster")
+    except PBoosterError as error:
+        print(f"pbooster: {printable(str(error))}", file=sys.stderr)
+        sys.exit(error.exit_status)

@@ -1,0 +1,1 @@
+"""When a decoy goes out, and how it is loaded without harm."""

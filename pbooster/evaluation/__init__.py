@@ -1,0 +1,1 @@
+"""Attacks and baselines, run against the planner that the service uses."""

@@ -1,0 +1,1 @@
+"""Browsing histories as browsers, DNS filters and spreadsheets save them."""

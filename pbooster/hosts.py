@@ -1,0 +1,80 @@
+"""Host names and addresses: the one place where they are normalised and compared."""
+
+import ipaddress
+import re
+from collections.abc import Iterator
+from functools import cache, lru_cache
+from typing import Any
+from urllib.parse import urlsplit
+
+import idna
+
+Address = ipaddress.IPv4Address | ipaddress.IPv6Address
+
+_MAX_NAME_LENGTH = 253  # RFC 1035
+_NAME = re.compile(r"[a-z0-9_-]{1,63}(\.[a-z0-9_-]{1,63})*")
+_PORT = re.compile(r"(\[[^\]]*\]|[^:]*):[0-9]{0,5}")
+
+
+def parse_address(text: str) -> Address | None:
+    """The address that `text` spells, with an IPv4-mapped one unwrapped and any zone dropped."""
+    try:
+        address = ipaddress.ip_address(text.removeprefix("[").removesuffix("]").partition("%")[0])
+    except ValueError:
+        return None
+    return getattr(address, "ipv4_mapped", None) or address
+
+
+def normalise_host(text: str) -> str | None:
+    """Lower-case ASCII with no port or trailing dot; None where `text` is no name or address."""
+    text = text.strip()
+    if len(text) > 4 * _MAX_NAME_LENGTH:
+        return None
+    if with_port := _PORT.fullmatch(text):
+        text = with_port[1]
+    if ":" in text:
+        address = parse_address(text)
+        return str(address) if address else None
+    if not text.isascii():
+        try:
+            text = idna.encode(text, uts46=True).decode()
+        except (idna.IDNAError, UnicodeError):
+            return None
+    text = text.lower().removesuffix(".")
+    return text if len(text) <= _MAX_NAME_LENGTH and _NAME.fullmatch(text) else None
+
+
+def host_of(url_or_host: str) -> str | None:
+    """The normalised host of a URL, of `host/path` or of a bare host."""
+    text = url_or_host.strip()
+    try:
+        authority = urlsplit(text if "://" in text else f"//{text}").netloc
+    except ValueError:
+        return None
+    return normalise_host(authority.rpartition("@")[2])
+
+
+def suffixes(host: str) -> Iterator[str]:
+    """The host and each domain above it, longest first."""
+    while host:
+        yield host
+        host = host.partition(".")[2]
+
+
+def is_under(host: str, domain: str) -> bool:
+    return host == domain or host.endswith(f".{domain}")
+
+
+@lru_cache(maxsize=4096)
+def site_of(host: str) -> str:
+    """The registrable domain: `news.bbc.co.uk` gives `bbc.co.uk`. An address is its own site."""
+    if ":" in host or host.rpartition(".")[2].isdigit():
+        return host
+    return _public_suffixes().privatesuffix(host) or host
+
+
+@cache
+def _public_suffixes() -> Any:
+    from publicsuffixlist import PublicSuffixList  # the observer never needs it
+
+    return PublicSuffixList()

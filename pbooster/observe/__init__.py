@@ -1,0 +1,1 @@
+"""Seeing the household's connections, and grouping them into visits."""

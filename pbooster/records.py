@@ -1,0 +1,108 @@
+"""The records that pass between the parts. Times are Unix seconds; hosts are normalised."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+DEFAULT_TOPICS = (
+    "arts", "cars", "education", "family", "fashion", "film_tv", "finance", "food", "games",
+    "health", "home", "jobs", "music", "pets", "politics", "religion", "science", "sports",
+    "technology", "travel",
+)  # fmt: skip
+
+
+@dataclass(frozen=True, slots=True)
+class Sighting:
+    """One connection seen, or one request where HTTP is readable."""
+
+    time: float
+    device: str
+    host: str
+    url: str | None = None
+    is_page: bool | None = None  # known only where HTTP is readable
+    ja4: str | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class PageSeen:
+    """The start of a readable HTML page, which follows its sighting once it has streamed by."""
+
+    device: str
+    host: str
+    url: str
+    body: bytes  # with the content encoding undone
+    content_type: str
+
+
+@dataclass(frozen=True, slots=True)
+class Visit:
+    """One page load by a person."""
+
+    time: float
+    device: str
+    host: str
+    url: str | None = None
+    title: str | None = None
+    topic: str | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Link:
+    """A page that a decoy may open, under the topic that the ISP would give it."""
+
+    url: str
+    topic: str
+
+
+@dataclass(frozen=True, slots=True)
+class Decoy:
+    """One page load by us. A look-up of an unknown host has no topic yet."""
+
+    id: int
+    url: str
+    topic: str | None
+    planned_at: float
+
+
+@dataclass(frozen=True, slots=True)
+class Anchor:
+    """A link found on a page or in a feed."""
+
+    url: str
+    text: str
+
+
+@dataclass(frozen=True, slots=True)
+class Fetched:
+    """The answer to one GET, after redirects. Header names are in lower case."""
+
+    url: str
+    status: int
+    headers: dict[str, str]
+    body: bytes
+
+
+Outcome = Literal[
+    "delivered",  # the page was served
+    "refused",  # our guard, a never-visit list, robots.txt or a rest said no
+    "blocked",  # NXDOMAIN, or a DNS filter's null address
+    "rejected",  # 403, 429 or a challenge page: the site gets a long rest
+    "missing",  # another error status, or not a web page
+    "unreachable",  # time-out, reset or TLS failure
+    "offline",  # the resolver or the uplink is down, so the site is not to blame
+    "postponed",  # too early for this site, or too few bytes allowed; nothing was sent
+]
+
+
+@dataclass(frozen=True, slots=True)
+class PageLoad:
+    """What came of one decoy."""
+
+    url: str  # where it ended, after redirects
+    outcome: Outcome
+    detail: str = ""
+    wire_bytes: int = 0
+    title: str = ""
+    text: str = ""  # the main content
+    anchors: tuple[Anchor, ...] = ()  # only those that are safe to follow
+    feeds: tuple[str, ...] = ()  # feeds that the page advertises
+    side_answers: dict[str, Fetched] = field(default_factory=dict)  # by the URL asked for

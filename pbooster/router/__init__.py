@@ -1,0 +1,1 @@
+"""Firewall rules, installation and checks on the router itself."""

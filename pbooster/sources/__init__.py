@@ -1,0 +1,1 @@
+"""Where decoy links come from, and who counts as a friend."""

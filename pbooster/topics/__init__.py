@@ -1,0 +1,1 @@
+"""From a text or a host to a topic."""
