@@ -15,7 +15,6 @@ import signal
 import ssl
 import tempfile
 import time
-import weakref
 from pathlib import Path
 
 import trustme
@@ -32,7 +31,7 @@ _ASSET_TYPES = {".css": "text/css", ".js": "text/javascript", ".png": "image/png
 class Logged:
     time: float
     client: str
-    connection: int  # the same for requests that shared a connection
+    connection: int  # the client's port
     method: str
     scheme: str
     host: str
@@ -110,8 +109,6 @@ class LabWeb:
         self.lookups = []  # the names that `resolve` was asked for
         self.dns = {}  # name -> addresses, or an exception to raise
         self._routes = {}
-        self._connections = weakref.WeakKeyDictionary()
-        self._connection_count = 0
 
     async def __aenter__(self):
         self._folder = tempfile.TemporaryDirectory()
@@ -173,15 +170,12 @@ class LabWeb:
         return [request for request in self.requests if request.is_page]
 
     async def _handle(self, request):
-        if request.protocol not in self._connections:
-            self._connection_count += 1
-            self._connections[request.protocol] = self._connection_count
         host = normalise_host(request.host) or ""
         self.on_request(
             Logged(
                 time=time.time(),
                 client=request.remote,
-                connection=self._connections[request.protocol],
+                connection=request.protocol.peername[1],
                 method=request.method,
                 scheme=request.scheme,
                 host=host,
