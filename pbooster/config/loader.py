@@ -112,6 +112,7 @@ class _Reader:
     def __init__(self, path: Path) -> None:
         self._path = path
         self._lines: dict[_Place, int] = {}
+        self._texts: dict[_Place, str] = {}
         self._values = 0
 
     def read(self, node: yaml.Node, expected: Any, place: _Place) -> Any:
@@ -126,6 +127,7 @@ class _Reader:
             return self._mapping(node, expected, place)
         if "\N{REPLACEMENT CHARACTER}" in node.value:
             raise self._error(node, "this line is not UTF-8. Save the file as UTF-8")
+        self._texts[place] = node.value
         return node.value
 
     def _mapping(self, node: yaml.MappingNode, expected: Any, place: _Place) -> dict[str, Any]:
@@ -176,7 +178,8 @@ class _Reader:
             problem = "it needs indented `key: value` lines below it"
         elif error["type"] == "tuple_type":
             problem = "write a list, like [one, two]"
-        given = f" cannot be `{error['input'][:80]}`" if isinstance(error["input"], str) else ""
+        written = error["input"] if isinstance(error["input"], str) else self._texts.get(place)
+        given = "" if written is None else f" cannot be `{written[:80]}`"
         return InputError(f"{self._path}, line {self._lines[place]}: `{key}`{given}: {problem}.")
 
     def _error(self, node: yaml.Node, problem: str) -> InputError:

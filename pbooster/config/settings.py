@@ -2,7 +2,7 @@
 
 import os
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
@@ -164,3 +164,7 @@ class Settings(Section):
     """What the household follows, and so never a source: handles, sites, OPML, follows exports."""
     devices: dict[DeviceKey, DeviceSettings] = Field(default_factory=dict)
     """Settings for single devices, by IP or MAC address."""
+
+    def as_json(self) -> dict[str, Any]:
+        """The settings under the keys of the file."""
+        return self.model_dump(mode="json", by_alias=True)

@@ -1,0 +1,125 @@
+"""Changing one value in the YAML file while every comment and the layout stay as they are."""
+
+import json
+import os
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from pbooster.config.loader import MAX_FILE_BYTES, compose, parse_settings, setting_key
+from pbooster.config.settings import Settings
+from pbooster.errors import InputError, PBoosterError
+from pbooster.textfile import detect_encoding, read_text
+
+KeyPath = tuple[str, ...]
+
+_BARE = re.compile(r"[A-Za-z0-9][A-Za-z0-9._-]*")
+
+
+def save_changes(path: Path, changes: Mapping[KeyPath, Any]) -> Settings:
+    """Set each key in the file. Nothing is written unless the result is valid."""
+    text = read_text(path, MAX_FILE_BYTES)
+    parse_settings(text, path)
+    for keys, value in changes.items():
+        text = with_value(text, keys, value, path)
+    settings = parse_settings(text, path)
+    try:
+        _replace(path.resolve(), text)
+    except OSError as error:
+        raise PBoosterError(
+            f"Cannot write {path}: {error.strerror}. Let PBooster's user write to its folder."
+        ) from None
+    return settings
+
+
+def with_value(text: str, keys: KeyPath, value: Any, path: Path) -> str:
+    node = compose(text, path)
+    if not isinstance(node, yaml.MappingNode):
+        return _insert_lines(text, len(text), _block(keys, value, 0))
+    while True:
+        entry = next(((k, v) for k, v in node.value if _same_key(k.value, keys[0])), None)
+        if entry is None:
+            return _add_entry(text, node, keys, value)
+        key, child = entry
+        if child.start_mark.index < key.end_mark.index:
+            raise InputError(f"{path}: `{keys[0]}` is a YAML alias. Change it in the file.")
+        keys = keys[1:]
+        if keys and isinstance(child, yaml.MappingNode) and child.value:
+            node = child
+        elif keys and not node.flow_style:
+            text = text[: child.start_mark.index].rstrip(" ") + text[child.end_mark.index :]
+            lines = _block(keys, value, key.start_mark.column + 2)
+            return _insert_lines(text, key.end_mark.index, lines)
+        else:
+            return _replace_value(text, key, child, _nested(keys, value))
+
+
+def _same_key(written: str, wanted: str) -> bool:
+    return setting_key(written) == setting_key(wanted)
+
+
+def _replace_value(text: str, key: yaml.Node, old: yaml.Node, value: Any) -> str:
+    after_colon = text.index(":", key.end_mark.index) + 1
+    return f"{text[:after_colon]} {_flow(value)}{text[_end(old) :]}"
+
+
+def _add_entry(text: str, mapping: yaml.MappingNode, keys: KeyPath, value: Any) -> str:
+    if mapping.flow_style:
+        at = text.index("{", mapping.start_mark.index) + 1
+        comma = ", " if mapping.value else ""
+        return f"{text[:at]}{_flow(keys[0])}: {_flow(_nested(keys[1:], value))}{comma}{text[at:]}"
+    indent = mapping.value[0][0].start_mark.column
+    return _insert_lines(text, _end(mapping), _block(keys, value, indent))
+
+
+def _end(node: yaml.Node) -> int:
+    """Where a value's last character is. A block's own end mark takes in the comments below it."""
+    if isinstance(node, yaml.CollectionNode) and not node.flow_style:
+        last = node.value[-1]
+        return max(map(_end, last)) if isinstance(node, yaml.MappingNode) else _end(last)
+    return int(node.end_mark.index)
+
+
+def _insert_lines(text: str, after: int, lines: str) -> str:
+    if text and not text.endswith("\n"):
+        text += "\n"
+    at = text.find("\n", max(after - 1, 0)) + 1
+    return text[:at] + lines + text[at:]
+
+
+def _block(keys: KeyPath, value: Any, indent: int) -> str:
+    lines = [f"{' ' * (indent + 2 * depth)}{_flow(key)}:" for depth, key in enumerate(keys)]
+    return "\n".join(lines) + f" {_flow(value)}\n"
+
+
+def _nested(keys: KeyPath, value: Any) -> Any:
+    return {keys[0]: _nested(keys[1:], value)} if keys else value
+
+
+def _flow(value: Any) -> str:
+    """A value on one line: bare where that is safe, and otherwise as JSON, which YAML reads."""
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
+    if isinstance(value, str) and _BARE.fullmatch(value) and value.lower() != "null":
+        return value
+    return json.dumps(value, ensure_ascii=False)
+
+
+def _replace(path: Path, text: str) -> None:
+    """Swap the file in one step, with its encoding, line ends and permissions."""
+    old = path.read_bytes()
+    encoding = detect_encoding(old)
+    if "\r\n" in old.decode(encoding, errors="replace"):
+        text = text.replace("\n", "\r\n")
+    if encoding == "utf-8-sig" and not old.startswith(b"\xef\xbb\xbf"):
+        encoding = "utf-8"
+    draft = path.with_name(f".{path.name}.new")
+    with draft.open("wb") as file:
+        os.fchmod(file.fileno(), path.stat().st_mode & 0o777)
+        file.write(text.encode(encoding))
+        file.flush()
+        os.fsync(file.fileno())
+    draft.replace(path)
