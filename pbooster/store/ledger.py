@@ -1,0 +1,46 @@
+"""The small file of what must outlast the database: the budget, the clock and a pause.
+
+It holds nothing about browsing, so it is written at every privacy level.
+"""
+
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+from pbooster.errors import PBoosterError
+from pbooster.store.database import create_private, set_aside
+
+FILE_NAME = "ledger.json"
+FORMAT = 1
+
+
+def read_ledger(state_dir: Path) -> dict[str, Any]:
+    path = state_dir / FILE_NAME
+    try:
+        ledger: dict[str, Any] = json.loads(path.read_bytes())
+        is_newer = ledger["format"] > FORMAT
+    except FileNotFoundError:
+        return {}
+    except (ValueError, KeyError, TypeError):
+        set_aside(path)
+        return {}
+    if is_newer:
+        raise PBoosterError(f"{path} was written by a newer PBooster. Upgrade PBooster.")
+    return ledger
+
+
+def write_ledger(state_dir: Path, ledger: dict[str, Any]) -> None:
+    """Returns once the new ledger would survive a power cut."""
+    draft = state_dir / f"{FILE_NAME}.new"
+    create_private(draft)
+    with draft.open("w") as file:
+        json.dump({**ledger, "format": FORMAT}, file)
+        file.flush()
+        os.fsync(file.fileno())
+    draft.replace(state_dir / FILE_NAME)
+    folder = os.open(state_dir, os.O_RDONLY)
+    try:
+        os.fsync(folder)
+    finally:
+        os.close(folder)

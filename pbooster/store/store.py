@@ -1,0 +1,158 @@
+"""What the engine remembers. Writes wait in memory and go out together, to spare the SD card.
+
+Sums include what is still waiting. A flush that fails keeps it for the next one.
+"""
+
+import json
+from collections import deque
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+from pbooster.records import Decoy
+from pbooster.store import hourly
+from pbooster.store.database import Database
+from pbooster.store.rows import HOUR, DecoyRow, Sums, Totals, VisitRow, by_topic, hour_of, sums_of
+
+MAX_WAITING_ROWS = 20_000  # while the disk is full; older ones are dropped
+
+INSERT_VISIT = "INSERT OR IGNORE INTO visits VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?)"
+_INSERT_DECOY = "INSERT INTO decoys VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?)"
+_PUT_STATE = """
+INSERT INTO state VALUES (?, ?, ?)
+ON CONFLICT (part, key) DO UPDATE SET json = excluded.json WHERE json != excluded.json
+"""
+
+
+class Store:
+    def __init__(self, database: Database) -> None:
+        self.database = database
+        self._db = database.connection
+        self._rows: deque[VisitRow | DecoyRow] = deque(maxlen=MAX_WAITING_ROWS)
+        self._sums: deque[Sums] = deque(maxlen=MAX_WAITING_ROWS)
+        self._new_pending: dict[int, Decoy] = {}
+        self._done_pending: set[int] = set()
+        self._state: dict[tuple[str, str], str | None] = {}
+        self._topics: dict[str, str | None] = {}
+        self._topics_since = float("inf")
+
+    def add(self, row: VisitRow | DecoyRow) -> None:
+        self._rows.append(row)
+
+    def count(self, sums: Sums) -> None:
+        """Add to the hourly sums something that gets no row."""
+        self._sums.append(sums)
+
+    def add_pending(self, decoy: Decoy) -> None:
+        self._new_pending[decoy.id] = decoy
+
+    def remove_pending(self, decoy: Decoy) -> None:
+        if self._new_pending.pop(decoy.id, None) is None:
+            self._done_pending.add(decoy.id)
+
+    def put_state(self, part: str, changes: Mapping[str, Any]) -> None:
+        """Save a part's rows; None deletes one."""
+        for key, value in changes.items():
+            text = None if value is None else json.dumps(value, separators=(",", ":"))
+            self._state[part, key] = text
+
+    def change_topics(self, topics: Mapping[str, str | None], since: float) -> None:
+        for at, row in enumerate(list(self._rows)):
+            if row.host in topics:
+                self._rows[at] = row._replace(topic=topics[row.host])
+        self._topics.update(topics)
+        self._topics_since = min(self._topics_since, since)
+
+    @property
+    def is_dirty(self) -> bool:
+        return any(self._waiting())
+
+    def flush(self) -> None:
+        if not self.is_dirty:
+            return
+        with self._db as db:
+            if self._topics:
+                hourly.change_topics(db, self._topics, self._topics_since)
+            db.executemany(INSERT_VISIT, (r for r in self._rows if isinstance(r, VisitRow)))
+            db.executemany(_INSERT_DECOY, (r for r in self._rows if isinstance(r, DecoyRow)))
+            hourly.add(db, self._waiting_sums(0))
+            db.executemany("DELETE FROM pending WHERE id = ?", zip(self._done_pending))
+            db.executemany(
+                "INSERT OR REPLACE INTO pending VALUES (?, ?, ?, ?)",
+                ((d.id, d.url, d.topic, d.planned_at) for d in self._new_pending.values()),
+            )
+            state = self._state.items()
+            db.executemany(_PUT_STATE, ((*key, text) for key, text in state if text))
+            db.executemany(
+                "DELETE FROM state WHERE part = ? AND key = ?",
+                (key for key, text in state if not text),
+            )
+        for waiting in self._waiting():
+            waiting.clear()
+        self._topics_since = float("inf")
+
+    def totals(self, since: float) -> dict[str, Totals]:
+        """Sums by topic, from the hour that holds `since`."""
+        query = """
+            SELECT 0, topic, sum(visits), sum(delivered), sum(failed), sum(wire_bytes)
+            FROM hourly WHERE hour >= ? GROUP BY topic
+        """
+        stored = map(Sums._make, self._db.execute(query, (hour_of(since),)))
+        return by_topic([*stored, *self._waiting_sums(since)])
+
+    def hours(self, since: float) -> list[Sums]:
+        stored = self._db.execute("SELECT * FROM hourly WHERE hour >= ?", (hour_of(since),))
+        return [*map(Sums._make, stored), *self._waiting_sums(since)]
+
+    def pending(self) -> list[Decoy]:
+        return [Decoy(*row) for row in self._db.execute("SELECT * FROM pending ORDER BY id")]
+
+    def state(self, part: str) -> dict[str, Any]:
+        rows = self._db.execute("SELECT key, json FROM state WHERE part = ?", (part,))
+        return {key: json.loads(text) for key, text in rows}
+
+    def latest_urls(self, table: hourly.Table, since: float, limit: int) -> list[tuple[float, str]]:
+        """Visits or delivered decoys with a topic, oldest first."""
+        delivered = "AND outcome = 'delivered'" if table == "decoys" else ""
+        query = f"""
+            SELECT time, coalesce(url, 'https://' || host || '/') FROM {table}
+            WHERE time >= ? AND topic IS NOT NULL AND host != '' {delivered}
+            ORDER BY time DESC LIMIT ?
+        """
+        return self._db.execute(query, (since, limit)).fetchall()[::-1]
+
+    def hosts(self) -> set[tuple[str, str | None]]:
+        """Every stored host, with the topic or topics that its rows are under."""
+        query = "SELECT host, topic FROM visits UNION SELECT host, topic FROM decoys"
+        return {(host, topic) for host, topic in self._db.execute(query) if host}
+
+    def expire(self, before: float) -> set[str]:
+        """Erase whole hours up to `before`. Gives the hosts that now have no visit left."""
+        cut = {"cut": hour_of(before) * HOUR}
+        with self._db as db:
+            hosts = {
+                host for (host,) in db.execute("SELECT host FROM visits WHERE time < :cut", cut)
+            }
+            db.execute("DELETE FROM visits WHERE time < :cut", cut)
+            db.execute("DELETE FROM decoys WHERE time < :cut", cut)
+            db.execute("DELETE FROM hourly WHERE hour < ?", (hour_of(before),))
+        return self.unvisited(hosts)
+
+    def unvisited(self, hosts: Iterable[str]) -> set[str]:
+        left = set(hosts) - {row.host for row in self._rows if isinstance(row, VisitRow)}
+        if left:
+            left.difference_update(
+                h for (h,) in self._db.execute("SELECT DISTINCT host FROM visits")
+            )
+        return left
+
+    def outside_version(self) -> int:
+        """Changes when another process, such as an import, has written."""
+        return int(self._db.execute("PRAGMA data_version").fetchone()[0])
+
+    def _waiting(self) -> tuple[Any, ...]:
+        pending = (self._new_pending, self._done_pending)
+        return (self._rows, self._sums, self._state, self._topics, *pending)
+
+    def _waiting_sums(self, since: float) -> Iterator[Sums]:
+        first = hour_of(since)
+        return (row for row in (*map(sums_of, self._rows), *self._sums) if row.hour >= first)

@@ -1,0 +1,56 @@
+"""What the dashboard and the API need from the engine. Times are Unix seconds by the wall clock.
+
+A bad request raises InputError, and any other expected failure PBoosterError.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Protocol
+
+from pbooster.config import Settings
+from pbooster.store.log import LogQuery, LogRow
+
+Json = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Erasure:
+    """What to forget: a host, a device, a period (open at either end) or everything."""
+
+    host: str | None = None
+    device: str | None = None
+    since: float | None = None
+    until: float | None = None
+    everything: bool = False
+
+
+class Backend(Protocol):
+    @property
+    def settings(self) -> Settings: ...
+
+    @property
+    def config_path(self) -> Path | None: ...
+
+    async def status(self) -> Json: ...
+
+    async def timeline(self, hours: int) -> list[Json]:
+        """Up to 180 equal steps, oldest first, with the profile's measures at the end of each."""
+
+    async def log(self, query: LogQuery) -> list[LogRow]: ...
+
+    async def devices(self) -> list[Json]: ...
+
+    async def sources(self) -> Json: ...
+
+    async def preview(self, lambda_: float, h: int, per_visit: float) -> Json:
+        """What these settings would make of the household's present profile."""
+
+    async def change_settings(self, changes: Mapping[tuple[str, ...], Any]) -> None:
+        """Write values into the YAML file, by their paths of keys, and apply them."""
+
+    async def pause(self, seconds: float | None) -> None: ...
+
+    async def resume(self) -> None: ...
+
+    async def forget(self, erasure: Erasure) -> Json: ...
