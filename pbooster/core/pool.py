@@ -1,0 +1,71 @@
+"""The links that decoys may open, and the feeds that hold them, indexed once for planning."""
+
+import zlib
+from collections.abc import Collection, Iterable, Sequence
+from functools import cached_property
+from itertools import repeat
+
+import numpy as np
+
+from pbooster.core.arrays import Floats, Ints, Mask
+from pbooster.records import Link
+
+
+class LinkPool:
+    """Immutable. A link is known by its index in `links`, and a topic by its index in `topics`.
+
+    `feeds` are the sources and profiles that are not friends, and `own_feed` is what the friends
+    post. Only a link in one of `feeds` can become a decoy. Empty feeds are dropped.
+    """
+
+    def __init__(
+        self,
+        topics: Sequence[str],
+        links: Sequence[Link],
+        feeds: Sequence[Sequence[int] | Ints],
+        own_feed: Collection[int] | Ints = (),
+    ) -> None:
+        self.topics = tuple(topics)
+        self.links = tuple(links)
+        topic_index = {topic: index for index, topic in enumerate(self.topics)}
+        self.topic_of: Ints = np.array([topic_index[link.topic] for link in links], dtype=np.int64)
+        self._index = {link.url: index for index, link in enumerate(self.links)}
+
+        self.in_own_feed: Mask = np.zeros(len(links), dtype=bool)
+        self.in_own_feed[np.fromiter(own_feed, dtype=np.int64)] = True
+
+        # Feed f holds entries[starts[f] : starts[f] + sizes[f]].
+        held = [np.asarray(feed, dtype=np.int64) for feed in feeds if len(feed)]
+        self.sizes: Ints = np.array([len(feed) for feed in held], dtype=np.int64)
+        self.starts: Ints = np.cumsum(self.sizes) - self.sizes
+        self.entries: Ints = np.concatenate([np.zeros(0, dtype=np.int64), *held])
+        self.popularity: Ints = np.bincount(self.entries, minlength=len(links))
+        self.by_topic: tuple[Ints, ...] = tuple(
+            np.flatnonzero((self.topic_of == topic) & (self.popularity > 0))
+            for topic in range(len(self.topics))
+        )
+
+    def feed(self, index: int) -> Ints:
+        return self.entries[self.starts[index] : self.starts[index] + self.sizes[index]]
+
+    def count(self, urls: Iterable[str]) -> Ints:
+        """How often each link occurs among `urls`. Other URLs are ignored."""
+        unknown = len(self.links)
+        found = np.fromiter(map(self._index.get, urls, repeat(unknown)), dtype=np.int64)
+        return np.bincount(found, minlength=unknown + 1)[:unknown]
+
+    def sum_by_feed(self, link_values: Floats) -> Floats:
+        return np.add.reduceat(link_values[self.entries], self.starts)
+
+    def draw_histories(self, count: int, length: int, rng: np.random.Generator) -> Ints:
+        """A row of `length` links from the feed of each of `count` random strangers."""
+        strangers = rng.integers(len(self.sizes), size=(count, 1))
+        offsets = (rng.random((count, length)) * self.sizes[strangers]).astype(np.int64)
+        histories: Ints = self.entries[self.starts[strangers] + offsets]
+        return histories
+
+    @cached_property
+    def keys(self) -> Ints:
+        """A number for each link that stays the same when the pool is rebuilt."""
+        urls = (link.url.encode(errors="replace") for link in self.links)
+        return np.fromiter(map(zlib.crc32, urls), dtype=np.int64)
