@@ -1,0 +1,117 @@
+"""Bytes from any server, made into markup that is safe to hand to an HTML parser.
+
+The HTML Standard's tree construction is quadratic in nesting and in the attributes of a tag, and
+it copies every unclosed formatting element into each later paragraph: 13 KB of markup can take
+170 MB. A page is therefore cut where it first passes a limit, and its start is read.
+"""
+
+import codecs
+import re
+from collections import Counter, defaultdict
+
+import webencodings
+
+from pbooster.textfile import detect_encoding
+
+MAX_PAGE_BYTES = 5_000_000
+MAX_TAGS = 50_000
+MAX_DEPTH = 512
+MAX_ATTRIBUTES = 256
+_MAX_COPIED_BYTES = 64_000_000
+_NODE_BYTES = 200  # roughly what lexbor allocates for an element or an attribute
+_META_SCAN_BYTES = 16_384  # the Standard stops at 1,024, but browsers honour later declarations
+
+_CHARSET = re.compile(r"""charset\s*=\s*["']?([\w.:-]{1,40})""", re.I)
+_DECLARED = re.compile(
+    r"""<(?:meta\s[^<>]*?charset|\?xml\s[^<>]*?encoding)\s*+=\s*+["']?([\w.:-]{1,40})""", re.I
+)
+# Each branch also matches when the page ends inside it, so the scan never backtracks.
+_TOKEN = re.compile(
+    r"""<!(?=--).*?(?:--!?>|\Z)
+    | <(?P<raw>script|style|textarea|title|xmp|iframe|noembed|noframes)(?=[\s/>])
+      (?P<raw_rest>[^>]*+)(?:(?<=/)>|.*?(?:</(?P=raw)|\Z))
+    | <(?P<end>/?)(?P<name>[a-z][^\s/>]*+)(?P<rest>(?:[^>=]++|=\s*+(?:"[^"]*+"?|'[^']*+'?)?)*+)""",
+    re.I | re.S | re.X | re.A,
+)
+_ATTRIBUTE = re.compile(r"""[^\s/=]++(?:\s*+=\s*+(?:"[^"]*+"?|'[^']*+'?|\S*+))?""")
+
+
+def _names(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
+_FORMATTING = _names("a b big code em font i nobr s small strike strong tt u")
+_NEVER_NESTED = _names(
+    "area base br col embed hr img input link meta param source track wbr "  # void
+    "dd dt li option p td th tr "  # closed by the next of their kind
+    "circle ellipse line path polygon polyline rect stop use"  # SVG, written as <path/>
+)
+
+
+def decode_page(body: bytes, content_type: str) -> str:
+    """Decode by the byte-order mark, else the header, else the page's own word, else a guess."""
+    body = body[:MAX_PAGE_BYTES]
+    marked = detect_encoding(body)
+    if marked != "utf-8-sig" or body.startswith(codecs.BOM_UTF8):
+        return body.decode(marked, errors="replace")
+    labels = _CHARSET.findall(content_type)
+    labels += _DECLARED.findall(body[:_META_SCAN_BYTES].decode("latin-1"))
+    for encoding in map(webencodings.lookup, labels):
+        # Markup in UTF-16 was recognised above, so here that label is a mistake.
+        if encoding and not encoding.name.startswith(("utf-16", "replacement")):
+            return str(encoding.codec_info.decode(body, "replace")[0])
+    try:
+        return codecs.getincrementaldecoder("utf-8")().decode(body)  # allows a cut last character
+    except UnicodeDecodeError:
+        return body.decode("windows-1252", errors="replace")
+
+
+def within_limits(markup: str) -> str:
+    """The markup up to the first tag that passes a limit."""
+    unclosed = _Unclosed()
+    for count, token in enumerate(_TOKEN.finditer(markup)):
+        attributes = token["rest"] or token["raw_rest"] or ""
+        if token["name"]:
+            unclosed.note(token["name"].lower(), attributes, is_end=bool(token["end"]))
+        crowded = len(attributes) > MAX_ATTRIBUTES and _count(attributes) > MAX_ATTRIBUTES
+        if count >= MAX_TAGS or crowded or unclosed.is_excessive:
+            return markup[: token.start()]
+    return markup
+
+
+def _count(attributes: str) -> int:
+    return sum(1 for _ in _ATTRIBUTE.finditer(attributes))
+
+
+class _Unclosed:
+    """An upper estimate of the parser's open elements, and of what it may have copied."""
+
+    def __init__(self) -> None:
+        self._open: Counter[str] = Counter()
+        self._depth = 0
+        self._formatting: defaultdict[str, list[int]] = defaultdict(list)  # sizes in bytes
+        self._formatting_bytes = 0
+        self._copied_bytes = 0
+
+    @property
+    def is_excessive(self) -> bool:
+        return self._depth > MAX_DEPTH or self._copied_bytes > _MAX_COPIED_BYTES
+
+    def note(self, name: str, attributes: str, *, is_end: bool) -> None:
+        if (is_end or name == "a") and self._open[name]:  # a link closes the one before it
+            self._close(name)
+        self._copied_bytes += self._formatting_bytes
+        if is_end or name in _NEVER_NESTED:
+            return
+        self._open[name] += 1
+        self._depth += 1
+        if name in _FORMATTING:
+            size = _NODE_BYTES * (1 + _count(attributes)) + len(attributes)
+            self._formatting[name].append(size)
+            self._formatting_bytes += size
+
+    def _close(self, name: str) -> None:
+        self._open[name] -= 1
+        self._depth -= 1
+        if name in _FORMATTING:
+            self._formatting_bytes -= self._formatting[name].pop()
