@@ -1,0 +1,86 @@
+"""Tells a machine's habits from a person's: a steady beat, or calls around the clock."""
+
+from collections import OrderedDict
+from dataclasses import dataclass
+from typing import Any
+
+from pbooster.hosts import is_under
+
+_MAX_HABITS = 4096
+_SAME_CALL_SECONDS = 2.5  # parallel connections, retries, the A and AAAA queries of one look-up
+_TOLERANCE = 0.25  # timers are often jittered on purpose
+_BEATS_NEEDED = 2  # intervals that match the one before
+_MAX_BEATS = 8
+# Someone who pages through a site, or tries us out with a shell loop, keeps a fast beat too.
+_FAST_SECONDS = 20
+_FAST_PATIENCE_SECONDS = 900
+_WAKING_HOURS = 20  # nobody opens one host in more of a day's hours than this
+_DAY_MASK = 2**24 - 1
+_MAX_STORED = 200
+
+
+@dataclass(slots=True)
+class _Habit:
+    last: float
+    period: float = 0.0
+    beats: int = 0
+    since: float = 0.0  # when the beat began
+    hours: int = 1  # one bit for each of the last 24 hours with a call
+
+    def note(self, time: float) -> None:
+        interval = time - self.last
+        if interval < _SAME_CALL_SECONDS:
+            self.last = min(self.last, time)
+            return
+        hours_on = min(int(time // 3600 - self.last // 3600), 24)
+        self.hours = (self.hours << hours_on | 1) & _DAY_MASK
+        if abs(interval - self.period) <= _TOLERANCE * self.period:
+            self.beats = min(self.beats + 1, _MAX_BEATS)
+            self.period += (interval - self.period) / 4
+        elif self.beats > _BEATS_NEEDED:  # a missed call or a restart does not end a long habit
+            self.beats -= 1
+        else:
+            self.period, self.beats, self.since = interval, 0, self.last
+        self.last = time
+
+    @property
+    def is_mechanical(self) -> bool:
+        if self.beats >= _BEATS_NEEDED and (
+            self.period >= _FAST_SECONDS or self.last - self.since >= _FAST_PATIENCE_SECONDS
+        ):
+            return True
+        return self.hours.bit_count() > _WAKING_HOURS
+
+
+class Background:
+    """The habits of the device and host pairs seen most lately."""
+
+    def __init__(self) -> None:
+        self._habits: OrderedDict[tuple[str, str], _Habit] = OrderedDict()
+
+    def note(self, device: str, host: str, time: float) -> bool:
+        """Record a sighting. True if this device calls this host as a machine would."""
+        key = device, host
+        if habit := self._habits.get(key):
+            self._habits.move_to_end(key)
+            habit.note(time)
+            return habit.is_mechanical
+        self._habits[key] = _Habit(time)
+        if len(self._habits) > _MAX_HABITS:
+            self._habits.popitem(last=False)
+        return False
+
+    def forget(self, host: str) -> None:
+        for key in [key for key in self._habits if is_under(key[1], host)]:
+            del self._habits[key]
+
+    def snapshot(self) -> list[list[Any]]:
+        """Only the machines' habits: a restart must not let them pass for people again."""
+        return [
+            [*key, round(h.last), round(h.period, 1), h.beats, round(h.since), h.hours]
+            for key, h in self._habits.items()
+            if h.is_mechanical
+        ][-_MAX_STORED:]
+
+    def restore(self, rows: list[list[Any]]) -> None:
+        self._habits = OrderedDict(((row[0], row[1]), _Habit(*row[2:])) for row in rows)
