@@ -51,17 +51,23 @@ _NEVER_NESTED = _names(
 def decode_page(body: bytes, content_type: str) -> str:
     """Decode by the byte-order mark, else the header, else the page's own word, else a guess."""
     body = body[:MAX_PAGE_BYTES]
-    marked = detect_encoding(body)
-    if marked != "utf-8-sig" or body.startswith(codecs.BOM_UTF8):
-        return body.decode(marked, errors="replace")
-    labels = _CHARSET.findall(content_type)
-    labels += _DECLARED.findall(body[:_META_SCAN_BYTES].decode("latin-1"))
-    for encoding in map(webencodings.lookup, labels):
-        # Markup in UTF-16 was recognised above, so here that label is a mistake.
-        if encoding and not encoding.name.startswith(("utf-16", "replacement")):
-            return str(encoding.codec_info.decode(body, "replace")[0])
+    if detect_encoding(body) == "utf-8-sig" and not body.startswith(codecs.BOM_UTF8):
+        labels = _CHARSET.findall(content_type)
+        labels += _DECLARED.findall(body[:_META_SCAN_BYTES].decode("latin-1"))
+        for encoding in map(webencodings.lookup, labels):
+            # These bytes do not look like UTF-16, so that label is a mistake.
+            if encoding and not encoding.name.startswith(("utf-16", "replacement")):
+                return str(encoding.codec_info.decode(body, "replace")[0])
+    return decode_text(body)
+
+
+def decode_text(body: bytes) -> str:
+    """Unicode where the bytes are that, perhaps cut in mid-character; else Windows-1252."""
+    encoding = detect_encoding(body)
+    if encoding != "utf-8-sig" or body.startswith(codecs.BOM_UTF8):
+        return body.decode(encoding, errors="replace")
     try:
-        return codecs.getincrementaldecoder("utf-8")().decode(body)  # allows a cut last character
+        return codecs.getincrementaldecoder("utf-8")().decode(body)
     except UnicodeDecodeError:
         return body.decode("windows-1252", errors="replace")
 
