@@ -1,0 +1,27 @@
+"""Telling systemd how a service is, as sd_notify(3) does. Without systemd it does nothing."""
+
+import os
+import socket
+from contextlib import suppress
+
+
+def ready() -> None:
+    send("READY=1")
+
+
+def watchdog() -> None:
+    send("WATCHDOG=1")
+
+
+def watchdog_interval() -> float | None:
+    """Seconds between calls of `watchdog` that keep systemd content, if it watches."""
+    microseconds = os.environ.get("WATCHDOG_USEC", "")
+    return int(microseconds) / 2e6 if microseconds.isdecimal() else None
+
+
+def send(state: str) -> None:
+    if not (path := os.environ.get("NOTIFY_SOCKET")):
+        return
+    address = f"\0{path[1:]}" if path.startswith("@") else path
+    with suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as channel:
+        channel.sendto(state.encode(), socket.MSG_DONTWAIT, address)
