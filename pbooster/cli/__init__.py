@@ -10,7 +10,7 @@ from pbooster.errors import PBoosterError
 from pbooster.textfile import printable
 
 _COMMAND_MODULES = (
-    "run", "demo", "status", "plan", "classify", "config", "controls", "password", "sources",
+    "run", "demo", "status", "plan", "classify", "config", "controls", "password",
     "history", "train", "evaluate", "router",
 )  # fmt: skip
 

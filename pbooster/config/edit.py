@@ -3,7 +3,7 @@
 import json
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -19,13 +19,17 @@ KeyPath = tuple[str, ...]
 _BARE = re.compile(r"[A-Za-z0-9][A-Za-z0-9._-]*")
 
 
-def save_changes(path: Path, changes: Mapping[KeyPath, Any]) -> Settings:
-    """Set each key in the file. Nothing is written unless the result is valid."""
+def save_changes(
+    path: Path, changes: Mapping[KeyPath, Any], check: Callable[[Settings], None] | None = None
+) -> Settings:
+    """Set each key in the file. Nothing is written unless the result loads and passes `check`."""
     text = read_text(path, MAX_FILE_BYTES)
     parse_settings(text, path)
     for keys, value in changes.items():
         text = with_value(text, keys, value, path)
     settings = parse_settings(text, path)
+    if check:
+        check(settings)
     try:
         _replace(path.resolve(), text)
     except OSError as error:

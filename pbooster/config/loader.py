@@ -57,6 +57,22 @@ def parse_settings(text: str, path: Path) -> Settings:
         raise reader.explain(error.errors()[0]) from None
 
 
+def with_options(settings: Settings, options: dict[str, str | None]) -> Settings:
+    """Top-level keys given on the command line, read as the file's would be."""
+    given = {key: value for key, value in options.items() if value is not None}
+    try:
+        parsed = Settings.model_validate(given)
+    except ValidationError as error:
+        first = error.errors()[0]
+        key = str(first["loc"][0])
+        raise InputError(f"--{key} cannot be `{given[key][:80]}`: {_problem(first)}.") from None
+    return settings.model_copy(update=parsed.model_dump(include=parsed.model_fields_set))
+
+
+def _problem(error: ErrorDetails) -> str:
+    return error["msg"].removeprefix("Value error, ").replace("Input should", "it must")
+
+
 def compose(text: str, path: Path) -> yaml.Node | None:
     """The YAML node tree. Nesting is checked first, since PyYAML builds it by recursion."""
     text = text.replace("\N{NO-BREAK SPACE}", " ")  # pasted from web pages
@@ -171,7 +187,7 @@ class _Reader:
         while place not in self._lines or place[-1:] == ("[key]",):
             place = place[:-1]
         key = ".".join(str(part) for part in place if isinstance(part, str))
-        problem = error["msg"].removeprefix("Value error, ").replace("Input should", "it must")
+        problem = _problem(error)
         if error["type"] == "missing":
             problem = f"it also needs `{error['loc'][-1]}`"
         elif error["type"] in ("model_type", "dict_type"):

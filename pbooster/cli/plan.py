@@ -1,0 +1,118 @@
+"""`pbooster plan`."""
+
+import math
+import re
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from pbooster.cli.common import ConfigOption, JsonOption, print_json, progress_bar, settings_from
+from pbooster.cli.display import print_profiles, print_table
+from pbooster.cli.history import print_skipped
+from pbooster.errors import InputError
+from pbooster.textfile import printable
+
+if TYPE_CHECKING:
+    from pbooster.config import Settings
+
+app = typer.Typer()
+
+_MAX_TOPICS = 1000
+_SHOWN_LINKS = 5
+
+
+@app.command()
+def plan(
+    file: Annotated[Path | None, typer.Argument(help="A history file.")] = None,
+    counts: Annotated[
+        str | None, typer.Option(metavar="12,0,3", help="Visits by topic, in place of a file.")
+    ] = None,
+    lambda_: Annotated[
+        str | None, typer.Option("--lambda", metavar="X", help="Try this λ.")
+    ] = None,
+    epsilon: Annotated[str | None, typer.Option(metavar="X", help="Try this ε.")] = None,
+    max_links: Annotated[
+        int | None, typer.Option(metavar="N", min=0, max=10**12, help="Add at most N decoys.")
+    ] = None,
+    config: ConfigOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Preview the decoys for a history, and what other values of λ would do. Sends nothing."""
+    from pbooster.config.loader import with_options
+
+    if (file is None) == (counts is None):
+        raise InputError("Give either a history file or --counts, like --counts 12,0,3.")
+    settings = with_options(settings_from(config), {"lambda": lambda_, "epsilon": epsilon})
+    if file is None:
+        from pbooster.service.trial import plan_for_counts
+
+        report = plan_for_counts(_parse_counts(counts or ""), settings, max_links)
+    else:
+        report = _plan_file(file, settings, max_links)
+    if as_json:
+        print_json(report)
+    elif file is None:
+        print(f"Add {','.join(map(str, report['add']))}\n{_summary(report)}")
+    else:
+        _print_preview(report, settings)
+
+
+def _plan_file(file: Path, settings: "Settings", max_links: int | None) -> dict[str, Any]:
+    from pbooster.history import read_history
+    from pbooster.service.trial import plan_for_history
+    from pbooster.topics.resolver import resolver_for
+
+    resolver = resolver_for(settings.topics)
+    with progress_bar("Planning") as progress:
+        history = read_history(
+            file, progress=progress, is_known_site=resolver.is_known_site, needs_times=False
+        )
+        report = plan_for_history(history, settings, resolver, max_links)
+    print_skipped(history)
+    return {"skipped": history.skipped} | report
+
+
+def _parse_counts(text: str) -> list[int]:
+    parts = re.split(r"\s*[,;]\s*|\s+", text.strip(" [],"))
+    if not all(re.fullmatch(r"[0-9]{1,9}", part) for part in parts) or len(parts) > _MAX_TOPICS:
+        raise InputError(
+            f"--counts cannot be `{text[:80]}`: write up to {_MAX_TOPICS} whole numbers "
+            "below a billion, like 12,0,3."
+        )
+    return [int(part) for part in parts]
+
+
+def _summary(report: dict[str, Any]) -> str:
+    return (
+        f"{sum(report['add']):,} decoys take entropy from {report['privacy_before']:.2f} to "
+        f"{report['privacy_after']:.2f} (at most {math.log(len(report['add'])):.2f}), "
+        f"for a utility loss of {report['utility_loss']:.3f}."
+    )
+
+
+def _print_preview(report: dict[str, Any], settings: "Settings") -> None:
+    visits = report["visits"] or 1
+    with_topic = sum(topic["real"] for topic in report["topics"])
+    print(
+        f"{report['visits']:,} visits: {report['resolved'] / visits:.0%} resolved offline, "
+        f"{with_topic / visits:.0%} with a topic.\n{_summary(report)}\n"
+    )
+    print_profiles(report["topics"])
+    print()
+    rows = [
+        [
+            f"{row['lambda']:g}{' (yours)' if row['lambda'] == settings.lambda_ else ''}",
+            f"{sum(row['add']) / visits:.2f}",
+            f"{row['privacy_after']:.2f}",
+            f"{row['utility_loss']:.3f}",
+        ]
+        for row in report["lambdas"]
+    ]
+    print_table(["lambda", "Decoys a visit", "Entropy", "Utility loss"], rows)
+    if report["shortfall"]:
+        print(f"\nNo source for: {printable(', '.join(report['shortfall']))}.")
+    if report["links"]:
+        print("\nSome of the decoys (--json lists them):")
+        for link in report["links"][:_SHOWN_LINKS]:
+            print(printable(f"  {link['url']} ({link['topic']})"))

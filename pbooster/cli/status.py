@@ -1,0 +1,42 @@
+"""`pbooster status` and `pbooster sources`."""
+
+import os
+from typing import Annotated
+
+import typer
+
+from pbooster.cli.common import ConfigOption, JsonOption, print_json, settings_from
+from pbooster.cli.display import print_status, print_table
+from pbooster.cli.engine import ask_engine
+from pbooster.errors import PBoosterError
+
+app = typer.Typer()
+
+
+@app.command()
+def status(config: ConfigOption = None, as_json: JsonOption = False) -> None:
+    """Show whether it works, and your topics beside what your ISP sees."""
+    state_dir = settings_from(config).state_dir
+    if not os.path.lexists(state_dir):
+        raise PBoosterError(f"PBooster has not run on {state_dir}. Start it with `pbooster run`.")
+    report = ask_engine(config, "GET /api/status", None, lambda engine: engine.status())
+    print_json(report) if as_json else print_status(report)
+
+
+@app.command()
+def sources(
+    config: ConfigOption = None,
+    each: Annotated[bool, typer.Option("--each", help="List every source.")] = False,
+    as_json: JsonOption = False,
+) -> None:
+    """Show each topic's supply of decoy links."""
+    report = ask_engine(config, "GET /api/sources", None, lambda engine: engine.sources())
+    if as_json:
+        print_json(report)
+    elif each and report["sources"]:
+        columns = list(report["sources"][0])
+        rows = [["-" if row[c] is None else row[c] for c in columns] for row in report["sources"]]
+        print_table([column.capitalize() for column in columns], rows)
+    else:
+        rows = [[t["name"], f"{t['sources']:,}", f"{t['links']:,}"] for t in report["topics"]]
+        print_table(["Topic", "Sources", "Links"], rows)

@@ -1,0 +1,1 @@
+"""A made-up household and a made-up web, to show and to test the real engine."""

@@ -1,0 +1,1 @@
+"""The engine: the wiring, and the only place that knows every part."""

@@ -1,0 +1,25 @@
+"""Adding visits from a history file, beside a running engine or without one."""
+
+import itertools
+from collections.abc import Iterable
+
+from pbooster.store import hourly
+from pbooster.store.database import Database
+from pbooster.store.rows import VisitRow
+from pbooster.store.store import INSERT_VISIT
+
+_CHUNK_ROWS = 20_000  # each is one transaction, short enough for the engine to wait out
+_CACHE_KIB = 32_000
+
+
+def add_imported(database: Database, rows: Iterable[VisitRow]) -> int:
+    """Gives how many were new. A row whose import mark is already there is left out."""
+    db, added, rows = database.connection, 0, iter(rows)
+    db.execute(f"PRAGMA cache_size = -{_CACHE_KIB}")
+    while chunk := list(itertools.islice(rows, _CHUNK_ROWS)):
+        with db:
+            db.execute("BEGIN IMMEDIATE")
+            last = db.execute("SELECT coalesce(max(id), 0) FROM visits").fetchone()[0]
+            added += db.executemany(INSERT_VISIT, chunk).rowcount
+            hourly.add(db, hourly.sums_where(db, "visits", "id > :last", {"last": last}))
+    return added
