@@ -1,0 +1,195 @@
+"""Every link that a decoy may open, and how more are found.
+
+The catalogue does no network I/O. It names errands and side requests, and learns from the page
+loads that come back. Names from the household's own visits stay in `Household`.
+"""
+
+import math
+import random
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any
+
+from pbooster.config.settings import Settings
+from pbooster.core.pool import LinkPool
+from pbooster.errors import InputError
+from pbooster.records import PageLoad, Visit
+from pbooster.sources import report
+from pbooster.sources.entries import read_entries
+from pbooster.sources.errands import Errands
+from pbooster.sources.growth import Growth
+from pbooster.sources.health import DAY, is_excused
+from pbooster.sources.household import EXPIRY_STEP_SECONDS, Household
+from pbooster.sources.screen import NeverVisitList, Screen
+from pbooster.sources.shipped import in_own_order, shipped_sites
+from pbooster.sources.sites import Sites
+from pbooster.sources.stock import Rules, Stock, Supply
+from pbooster.sources.subscriptions import FEEDS_PER_VISIT, Subscriptions
+from pbooster.sources.urls import clean_url, host_in, is_public_name, name_in, site_name
+from pbooster.topics.resolver import TopicResolver
+
+__all__ = ["Catalogue", "Supply"]
+
+# A pool costs time in proportion to its links, and so it is kept for a time in proportion too.
+_POOL_SECONDS_PER_LINK = 1.0
+_POOL_SECONDS_PER_LINK_AFTER_A_CHANGE = 0.05
+_MIN_POOL_SECONDS = 60
+
+
+class Catalogue:
+    def __init__(
+        self,
+        settings: Settings,
+        resolver: TopicResolver,
+        seed: int,
+        never_visit: NeverVisitList,
+        is_safe_link: Callable[[str, str], bool],
+        shipped: Sequence[tuple[str, str]] | None = None,
+    ) -> None:
+        listed = in_own_order(shipped_sites() if shipped is None else shipped, seed)
+        topics = {site_name(host): topic for host, topic in listed}
+        rng = random.Random(seed)
+        self._screen = Screen(resolver, never_visit, is_safe_link, topics)
+        self._sites = Sites([host for host, _ in listed])
+        self._growth = Growth(self._sites, self._screen, rng)
+        self._subscriptions = Subscriptions(self._sites, self._growth, self._screen, rng)
+        self._household = Household(rng)
+        self._rules = Rules(self._sites, self._subscriptions, self._household, self._screen)
+        self._errands = Errands(self._rules, self._household, rng)
+        self._stock: Stock | None = None
+        self._stock_had_list = False
+        self._now = self._stocked_at = self._restock_at = 0.0
+        self._expired_at = -math.inf
+        self.configure(settings)
+
+    def configure(self, settings: Settings) -> None:
+        """Reads the files in `sources` and `friends`. If one is bad, the old entries stay."""
+        self._settings = settings
+        self._screen.avoid_topics = frozenset(settings.decoys.avoid_topics)
+        self._entry_problems: list[str] = []
+        try:
+            self._subscriptions.configure(read_entries(settings))
+        except InputError as error:
+            self._entry_problems = [str(error)]
+        if not settings.topics.look_up_hosts:
+            self._household.forget_look_ups()
+        self._stock = None
+
+    def pool(self, now: float) -> LinkPool:
+        self.expire(now)
+        return self._current().pool
+
+    def pages_on(self, host: str) -> Sequence[str]:
+        """Known pages on a decoy host. None on a host that has since been barred."""
+        site = self._sites.holding(host)
+        if site is None or self._rules.bar_to_host(host, self._now):
+            return ()
+        return [url for url in (site.front, *site.pages) if name_in(url) == site_name(host)]
+
+    def note_visit(self, visit: Visit) -> None:
+        if not math.isfinite(visit.time):
+            return
+        site = self._sites.holding(visit.host)
+        if site and self._household.note_reading(site.name, visit.time):
+            self._restock_soon()
+        is_wanted = self._settings.topics.look_up_hosts and is_public_name(visit.host)
+        if is_wanted and self._screen.is_unread(visit.host):
+            self._household.note_unknown(visit.host, visit.time)
+
+    def errands(self, now: float, limit: int) -> list[tuple[str, str | None]]:
+        """Pages to visit as ordinary decoys, each with its topic where that is known."""
+        self.expire(now)
+        urls = self._errands.take(self._current().states, now, limit)
+        return [(url, self._screen.topic_of(host_in(url))) for url in urls]
+
+    def side_requests(self, url: str, now: float) -> list[str]:
+        """Feeds and API calls that are due, to ride inside a visit to this page."""
+        page = clean_url(url)
+        if page is None:
+            return []
+        due = self._subscriptions.read_at(page, now)
+        sources = [source for source in due if not self._rules.bar_to_source(source)]
+        sources.sort(key=lambda source: source.due)
+        asked = [
+            request
+            for source in sources[:FEEDS_PER_VISIT]
+            for request in self._subscriptions.requests(source, page, now)
+        ]
+        site = self._sites.get(name_in(page))
+        if not due and site and site.feed and now >= site.feed_due:
+            asked.append(site.feed)
+        return [request for request in asked if self._screen.allows(host_in(request))]
+
+    def note_load(self, url: str, load: PageLoad, now: float) -> None:
+        self._now = now
+        page = clean_url(url)
+        if page is None or is_excused(load):
+            return
+        self._errands.done(page)
+        host = host_in(page)
+        if self._household.finish_look_up(host) and load.outcome == "delivered":
+            self._screen.resolver.learn(host, load.title, load.text)
+        if self._subscriptions.note_load(page, load, now):
+            self._restock_soon()
+        site = self._sites.holding(host)
+        if site and url not in load.side_answers and self._growth.note_load(site, page, load, now):
+            self._restock_soon()
+
+    def expire(self, now: float) -> None:
+        """Age out what came from the household's visits. Call it hourly in an idle house too."""
+        self._now = now
+        if now - self._expired_at >= EXPIRY_STEP_SECONDS:
+            self._expired_at = now
+            kept_seconds = self._settings.storage.retention_days * DAY - 2 * EXPIRY_STEP_SECONDS
+            self._household.expire(now - kept_seconds)
+
+    def supply(self) -> dict[str, Supply]:
+        """For each topic, the sources and links that decoys can use."""
+        return dict(self._current().supply)
+
+    def describe(self) -> list[dict[str, Any]]:
+        """A row for each site and source: name, kind, origin, topic, state, links and detail."""
+        return report.describe(self._rules, self._current())
+
+    def problems(self) -> list[str]:
+        return self._entry_problems + report.problems(self._rules, self._current())
+
+    def documents(self) -> Iterator[tuple[str | None, str]]:
+        """A sample of each visited site's text, with the site's topic."""
+        return ((self._screen.topic_of(site.host), site.text) for site in self._sites if site.text)
+
+    def forget(self, host: str) -> None:
+        self._subscriptions.forget(host)
+        self._sites.forget(host)
+        self._household.forget(host)
+        self._errands.forget()
+        self._stock = None
+
+    def forget_household(self) -> None:
+        self._household.forget_all()
+        self._errands.forget()
+        self._stock = None
+
+    def take_changes(self) -> dict[str, Any]:
+        parts = (self._subscriptions, self._sites, self._household)
+        return {key: row for part in parts for key, row in part.take_changes().items()}
+
+    def restore(self, rows: Mapping[str, Any]) -> None:
+        for part in (self._subscriptions, self._sites, self._household):  # sources name sites
+            part.restore(rows)
+        self._stock = None
+
+    def _current(self) -> Stock:
+        has_list = self._screen.list_loaded
+        if self._stock is None or self._now >= self._restock_at or has_list != self._stock_had_list:
+            self._stock = None  # so that two are never held at once
+            self._growth.review_topics()
+            self._stock = Stock(self._rules, self._now)
+            self._stock_had_list, self._stocked_at = has_list, self._now
+            life = len(self._stock.pool.links) * _POOL_SECONDS_PER_LINK
+            self._restock_at = self._now + max(life, _MIN_POOL_SECONDS)
+        return self._stock
+
+    def _restock_soon(self) -> None:
+        if self._stock:
+            life = len(self._stock.pool.links) * _POOL_SECONDS_PER_LINK_AFTER_A_CHANGE
+            self._restock_at = min(self._restock_at, self._stocked_at + life)
