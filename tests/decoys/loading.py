@@ -1,0 +1,89 @@
+"""Helpers for the tests that load pages."""
+
+import asyncio
+import random
+from contextlib import asynccontextmanager, suppress
+
+from pbooster.decoys.loader import PageLoader
+
+ROOMY = 20_000_000
+SITE = "https://news.example"
+
+
+class Hosts(set):
+    """A never-visit list."""
+
+    loaded = True
+
+
+class Clock:
+    def __init__(self):
+        self.now = 1_800_000_000.0
+
+    def __call__(self):
+        return self.now
+
+
+class Rig:
+    def __init__(self, lab, transport):
+        self.lab = lab
+        self.transport = transport
+        self.clock = Clock()
+        self.never_visit = Hosts()
+        self.restart()
+
+    def restart(self, **changes):
+        settings = self.lab.settings(transport=self.transport, **changes)
+        self.loader = PageLoader(
+            settings,
+            self.never_visit,
+            random.Random(1),
+            self.clock,
+            self.lab.resolve,
+            self.lab.ports,
+        )
+
+    async def load(self, url=f"{SITE}/", max_bytes=ROOMY, **options):
+        load = await self.loader.load(url, max_bytes=max_bytes, **options)
+        assert load.wire_bytes <= max_bytes
+        assert {request.method for request in self.lab.requests} <= {"GET"}
+        return load
+
+    @property
+    def paths(self):
+        return [request.path for request in self.lab.requests]
+
+    def asked_for(self, path):
+        return [request for request in self.lab.requests if request.path == path]
+
+
+@asynccontextmanager
+async def raw_server(handle, address="127.0.0.1", port=0, **options):
+    """A TCP server for what aiohttp cannot be made to do. Gives its port."""
+    handlers = set()
+
+    async def serve(reader, writer):
+        handlers.add(asyncio.current_task())
+        with suppress(OSError, EOFError, asyncio.CancelledError):
+            await handle(reader, writer)
+        writer.close()
+
+    server = await asyncio.start_server(serve, address, port, **options)
+    try:
+        yield server.sockets[0].getsockname()[1]
+    finally:
+        server.close()
+        for handler in handlers:
+            handler.cancel()
+        await asyncio.gather(*handlers)
+
+
+def answering(answers):
+    """A handler for `raw_server` that sends these bytes for each path, and 404 for the rest."""
+
+    async def handle(reader, writer):
+        path = (await reader.readuntil(b"\r\n\r\n")).split()[1].decode()
+        writer.write(answers.get(path, b"HTTP/1.1 404 No\r\nConnection: close\r\n\r\n"))
+        await writer.drain()
+
+    return handle
