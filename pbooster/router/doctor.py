@@ -1,0 +1,84 @@
+"""Every check, for a PBooster that may or may not be running."""
+
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import closing
+from pathlib import Path
+
+from pbooster.config import Settings
+from pbooster.errors import PBoosterError
+from pbooster.observe import health
+from pbooster.router import checks, rules
+from pbooster.router.accounts import holds_net_admin
+from pbooster.router.checks import Finding
+from pbooster.router.install import Places
+from pbooster.router.keeper import PROBE_SECONDS, firewall_cure
+from pbooster.router.nftables import Nftables
+
+_SEE_LOG = "Its output says why; when installed, that is `journalctl -u 'pbooster*'`."
+
+Problems = Sequence[Mapping[str, object]]
+
+
+def examine(
+    settings: Settings, config: Path | None, problems: Problems | None, places: Places
+) -> Iterator[Finding]:
+    """`problems` are the engine's, or None if it does not answer."""
+    yield checks.check_system()
+    yield checks.check_clock(time.time(), checks.clock_is_synchronised())
+    yield _check_settings_file(config, places)
+    yield from checks.check_router(settings)
+    observer_runs = health.probe(settings, PROBE_SECONDS)
+    if not observer_runs:
+        yield from checks.check_observer_port(settings)
+    if problems is None:
+        yield checks.check_dashboard_port(settings)
+    if problems is None and not observer_runs:
+        yield _not_running(places)
+        return
+    for part, runs in (("observer", observer_runs), ("engine", problems is not None)):
+        if runs:
+            yield Finding(part, "ok", f"The {part} answers.")
+        else:
+            yield Finding(part, "failure", f"The {part} does not answer.", _SEE_LOG)
+    if settings.mode != "proxy":
+        yield _check_rules(settings)
+    for problem in problems or ():
+        yield Finding(
+            str(problem["code"]), "warning", str(problem["message"]), str(problem["cure"])
+        )
+
+
+def _check_settings_file(config: Path | None, places: Places) -> Finding:
+    source = config or "the defaults"
+    if places.is_installed and config != places.settings_file:
+        message = f"These checks use {source}, but the services use {places.settings_file}."
+        return Finding("settings", "warning", message, f"Add `-c {places.settings_file}` and sudo.")
+    return Finding("settings", "ok", f"The settings come from {source}.")
+
+
+def _not_running(places: Places) -> Finding:
+    if places.is_installed:
+        cure = f"Run `sudo systemctl restart pbooster`. {_SEE_LOG}"
+        return Finding("running", "failure", "PBooster is installed but does not answer.", cure)
+    cure = "Start it with `pbooster run`, or for good with `sudo pbooster install`."
+    return Finding("running", "warning", "PBooster is not running.", cure)
+
+
+def _check_rules(settings: Settings) -> Finding:
+    if not holds_net_admin():
+        return Finding("rules", "warning", "Cannot read the firewall.", "Run this with sudo.")
+    try:
+        with closing(Nftables()) as session:
+            lease = session.run(f"list set {rules.TABLE} lease")
+            dropped = rules.turned_away(session.run(rules.LIST_COUNTERS))
+    except PBoosterError:
+        cure = f"The keeper is down, or nftables refused it. {_SEE_LOG}"
+        return Finding("rules", "failure", "Our firewall rules are not loaded.", cure)
+    if "elements" in lease:
+        return Finding("rules", "ok", f"The rules for {settings.mode} mode are in force.")
+    if dropped > 0:
+        message = "Another firewall here drops redirected connections, so traffic flows uncovered."
+        return Finding("rules", "failure", message, f"{firewall_cure(settings)} Then restart.")
+    message = "The rules are idle, so traffic flows uncovered."
+    return Finding("rules", "failure", message, "They act only while the observer answers.")
