@@ -1,0 +1,8 @@
+"""PBooster's observer for a stock mitmproxy: `mitmdump -q -s addons/pbooster_addon.py`.
+
+It reads the usual settings file, or the one named in PBOOSTER_CONFIG.
+"""
+
+from pbooster.observe.stock import stock_addons
+
+addons = stock_addons()
