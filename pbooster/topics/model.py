@@ -17,7 +17,7 @@ SHIPPED_MODEL = Path(__file__).parent / "data" / "model.npz"
 _MIN_WORDS = 1.5
 _MIN_SHARE = 0.25
 # In another language, a few short words happen to be known and would decide the topic.
-_MIN_FAMILIARITY = 0.7
+_MIN_FAMILIARITY = 0.8
 
 
 class TopicModel:
@@ -42,15 +42,15 @@ class TopicModel:
     def knows(self, word: str) -> bool:
         return word in self.rank or word in self.common_words
 
-    def classify(self, text: str) -> str | None:
+    def classify(self, text: str, min_words: float = _MIN_WORDS) -> str | None:
         """The main topic; None for a text that is too short, too mixed or in another language."""
         counts = count_words(text)
         known = sum(count for word, count in counts.items() if self.knows(word))
-        if known < _MIN_FAMILIARITY * self.data.coverage * counts.total():
+        if known + 1 < _MIN_FAMILIARITY * self.data.coverage * counts.total():  # one may be a name
             return None
         mixture = self.mixture(counts)
         best = int(mixture.argmax())
-        is_clear = mixture[best] >= max(_MIN_WORDS, _MIN_SHARE * mixture.sum())
+        is_clear = mixture[best] >= max(min_words, _MIN_SHARE * mixture.sum())
         return self.topics[best] if is_clear else None
 
     def bag(self, counts: Counter[str]) -> list[tuple[int, float]]:

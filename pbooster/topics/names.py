@@ -10,7 +10,7 @@ from pbooster.topics.tables import own_labels
 # Chosen for precision on the shipped tables. Rare words in a name are mostly accidents.
 _MAX_RANK = 12_000
 _MIN_WORD_CHARS = 4
-_MIN_SHARE = 0.55
+_MIN_SHARE = 0.6
 _MAX_WORD_CHARS = 16
 _MAX_RUN_CHARS = 40
 _SHORT_WORDS = ("my", "of", "to", "in", "on", "go", "up", "is", "it", "me", "uk", "us", "at", "by")
@@ -53,6 +53,6 @@ def split_words(run: str, model: TopicModel) -> list[str]:
         for end in range(start + 2, min(start + _MAX_WORD_CHARS, len(run)) + 1):
             word = run[start:end]
             if model.knows(word) if len(word) > 2 else word in _SHORT_WORDS:
-                option = (cost + 1 + model.rank.get(word, 0) / _MAX_RANK / 4, [*words, word])
+                option = (cost + 1 + model.rank.get(word, 0) / (2 * _MAX_RANK), [*words, word])
                 best[end] = min(best.get(end, option), option)
     return best[len(run)][1] if len(run) in best else []

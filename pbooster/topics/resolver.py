@@ -18,6 +18,7 @@ from pbooster.topics.translation import nearest_topics
 Basis = Literal["override", "table", "page", "name", "unknown"]
 
 _CACHED_HOSTS = 8192
+_MIN_PAGE_WORDS = 5  # login, error and cookie pages have a few words that sound technical
 
 
 class Resolution(NamedTuple):
@@ -59,11 +60,15 @@ class TopicResolver:
                 return Resolution(self._learned.topic_of(domain), "page")
         return answer
 
+    def is_known_site(self, host: str) -> bool:
+        """Whether more is known of the host than its name."""
+        return self.resolve(host).basis not in ("name", "unknown")
+
     def learn(self, host: str, title: str, text: str) -> bool:
         """Take note of a page on `host`. True if that changed the host's topic."""
         if not self._fixed(host).learnt_under:
             return False
-        topic = self.model.classify(f"{title}\n{text}")
+        topic = self.model.classify(f"{title}\n{text}", _MIN_PAGE_WORDS)
         if topic is None:
             return False
         before = self.resolve(host).topic
