@@ -6,7 +6,7 @@ from urllib.parse import urlencode
 from pydantic import BaseModel, Field, OnErrorOmit
 
 from pbooster.records import Anchor, Fetched
-from pbooster.sources.social import Follows, Post
+from pbooster.sources.social import Follows, Post, Unreadable
 
 _FOLLOWS_PER_PAGE = 100  # the most that the API gives
 _POSTS_PER_PAGE = 40
@@ -76,7 +76,12 @@ class Bluesky:
         return self._url("actor.getProfile", actor=self._actor)
 
     def read_account(self, answer: Fetched) -> str:
-        return _Actor.model_validate_json(answer.body).did
+        actor = _Actor.model_validate_json(answer.body)
+        if actor.labels:
+            raise Unreadable(
+                "It is labelled, or for signed-in readers only. Choose another profile"
+            )
+        return actor.did
 
     def follows_url(self, account: str, cursor: str | None) -> str:
         return self._url("graph.getFollows", actor=account, limit=_FOLLOWS_PER_PAGE, cursor=cursor)

@@ -7,6 +7,7 @@ loads that come back. Names from the household's own visits stay in `Household`.
 import math
 import random
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from pbooster.config.settings import Settings
@@ -15,7 +16,7 @@ from pbooster.errors import InputError
 from pbooster.records import PageLoad, Visit
 from pbooster.sources import report
 from pbooster.sources.entries import read_entries
-from pbooster.sources.errands import Errands
+from pbooster.sources.errands import Errands, look_up_page
 from pbooster.sources.growth import Growth
 from pbooster.sources.health import DAY, is_excused
 from pbooster.sources.household import EXPIRY_STEP_SECONDS, Household
@@ -99,7 +100,12 @@ class Catalogue:
         """Pages to visit as ordinary decoys, each with its topic where that is known."""
         self.expire(now)
         urls = self._errands.take(self._current().states, now, limit)
-        return [(url, self._screen.topic_of(host_in(url))) for url in urls]
+        hosts = {url: host_in(url) for url in urls}
+        screen = self._screen
+        return [
+            (url, None if screen.is_unread(host) else screen.topic_of(host))
+            for url, host in hosts.items()
+        ]
 
     def side_requests(self, url: str, now: float) -> list[str]:
         """Feeds and API calls that are due, to ride inside a visit to this page."""
@@ -126,12 +132,17 @@ class Catalogue:
             return
         self._errands.done(page)
         host = host_in(page)
-        if self._household.finish_look_up(host) and load.outcome == "delivered":
-            self._screen.resolver.learn(host, load.title, load.text)
+        if page == look_up_page(host) and self._household.finish_look_up(host):
+            if load.outcome == "delivered":
+                self._screen.resolver.learn(host, load.title, load.text)
+            return  # whatever else we kept of it would show where the household had been
         if self._subscriptions.note_load(page, load, now):
             self._restock_soon()
+        if url in load.side_answers:  # a feed or a list, so no page for decoys
+            load = replace(load, outcome="missing")
         site = self._sites.holding(host)
-        if site and url not in load.side_answers and self._growth.note_load(site, page, load, now):
+        is_its_own = site is not None and (name_in(page) == site.name or page in site.pages)
+        if site and is_its_own and self._growth.note_load(site, page, load, now):
             self._restock_soon()
 
     def expire(self, now: float) -> None:

@@ -64,7 +64,7 @@ class Errands:
         hosts = self._household.look_ups_due(now)
         self._rng.shuffle(hosts)
         for host in hosts:
-            url = f"https://{host}/"
+            url = look_up_page(host)
             if not (
                 screen.is_unread(host) and screen.allows(host) and screen.is_safe_link(url, "")
             ):
@@ -89,6 +89,10 @@ class Errands:
             if not self._rules.bar_to_host(host_in(site.front), now):
                 self._explore_from = now + self._rng.uniform(*EXPLORING_GAP_SECONDS)
                 yield site.front
+
+
+def look_up_page(host: str) -> str:
+    return f"https://{host}/"
 
 
 def _errand_time(source: Source) -> float:

@@ -39,7 +39,8 @@ def read_opml(text: str) -> list[Outline]:
     outlines = []
     for tag in _OUTLINE.split(_COMMENT.sub("", text))[1:]:
         found = {name.lower(): _unescape("".join(value)) for name, *value in _ADDRESS.findall(tag)}
-        outline = Outline(found.get("xmlurl", ""), found.get("htmlurl") or found.get("url", ""))
+        feed = found.get("xmlurl", "")
+        outline = Outline(feed, found.get("htmlurl") or ("" if feed else found.get("url", "")))
         if any(outline):
             outlines.append(outline)
     return outlines

@@ -13,7 +13,7 @@ from pbooster.sources.entries import Friends
 from pbooster.sources.feeds import MAX_JSON_BYTES
 from pbooster.sources.health import DAY, HOUR
 from pbooster.sources.mastodon import Mastodon
-from pbooster.sources.social import Post, Service, rate_limit_wait
+from pbooster.sources.social import Post, Service, Unreadable, rate_limit_wait
 from pbooster.sources.source import Source
 
 MAX_FOLLOWS_PAGES = 3
@@ -27,10 +27,6 @@ _NEEDS_LOGIN = "Its server shows profiles only after a login. Choose another pro
 _PROBLEMS = {400: _NO_ACCOUNT, 404: _NO_ACCOUNT, 410: _NO_ACCOUNT}
 _PROBLEMS |= {401: _NEEDS_LOGIN, 403: _NEEDS_LOGIN, 422: _NEEDS_LOGIN}
 _GONE = (400, 404, 410)  # Bluesky answers 400 for an unknown, blocked or removed account
-
-
-class _Unanswered(Exception):
-    """The message is for the owner."""
 
 
 class Profiles:
@@ -54,10 +50,9 @@ class Profiles:
             if not (friends.has_person(handle) or friends.has_person(account))
         ]
         drawn = self._rng.sample(strangers, min(len(strangers), ACCOUNTS_PER_VISIT))
+        urls += map(service.posts_url, drawn)
         # One who hides their follows is taken to read what they post themselves.
-        return urls + [service.posts_url(each) for each in drawn] or [
-            service.posts_url(source.account)
-        ]
+        return urls or [service.posts_url(source.account)]
 
     def read(self, source: Source, answers: Mapping[str, Fetched], now: float) -> list[Post]:
         service = _service(source)
@@ -68,10 +63,12 @@ class Profiles:
         try:
             if served or not waits:
                 posts = self._read_step(source, service, served, now)
-        except _Unanswered as problem:
-            source.fail(str(problem), now)
+        except Unreadable as problem:
+            _fail(source, str(problem), now)
         except ValueError:
-            source.fail(f"It does not answer as {source.kind.title()} does. Check the address", now)
+            _fail(
+                source, f"It does not answer as {source.kind.title()} does. Check the address", now
+            )
         if waits:
             self._limited_until[service.host] = now + max(waits)
             source.due = max(source.due, now + max(waits))
@@ -82,7 +79,7 @@ class Profiles:
     ) -> list[Post]:
         if not source.account:
             source.account = service.read_account(_good(answers.get(service.account_url())))
-            source.succeed(now, _NEXT_STEP_SECONDS)
+            source.due = now + _NEXT_STEP_SECONDS
             return []
         follows = answers.get(service.follows_url(source.account, source.cursor))
         posted = {
@@ -116,12 +113,18 @@ def _service(source: Source) -> Service:
     return (Mastodon if source.kind == "mastodon" else Bluesky)(source.entry.handle)
 
 
+def _fail(source: Source, problem: str, now: float) -> None:
+    source.fail(problem, now)
+    if source.faults > 1:  # the id or the cursor may have gone stale
+        source.account, source.cursor, source.pages_read = "", None, 0
+
+
 def _good(answer: Fetched | None) -> Fetched:
     if answer is None:
-        raise _Unanswered("Its service did not answer. Check the address")
+        raise Unreadable("Its service did not answer. Check the address")
     if answer.status != 200:
         fault = f"Its service answered {answer.status}. It will be tried again"
-        raise _Unanswered(_PROBLEMS.get(answer.status, fault))
+        raise Unreadable(_PROBLEMS.get(answer.status, fault))
     if len(answer.body) > MAX_JSON_BYTES:
         raise ValueError("too large")
     return answer

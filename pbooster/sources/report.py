@@ -30,12 +30,14 @@ def problems(rules: Rules, stock: Stock) -> list[str]:
         for site in rules.sites
         if site.origin == "owner" and stock.states.get(site.name) == "no_topic"
     ]
+    found += [
+        f"The source {site.name} is gone ({site.fault}). Check its address, or remove it."
+        for site in rules.sites
+        if site.origin == "owner" and stock.states.get(site.name) == "dead"
+    ]
     if len(found) > _PROBLEMS_SHOWN:
         more = len(found) - _PROBLEMS_SHOWN
         found[_PROBLEMS_SHOWN:] = [f"{more} more sources have problems. See `pbooster sources`."]
-    avoided = rules.screen.avoid_topics
-    if dry := [name for name, has in stock.supply.items() if not has.links and name not in avoided]:
-        found.append(f"No live source for {', '.join(dry)}. Add some sites to `sources`.")
     return found
 
 

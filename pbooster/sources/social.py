@@ -9,7 +9,12 @@ from typing import Protocol
 from pbooster.records import Anchor, Fetched
 
 MIN_WAIT_SECONDS = 900  # Mastodon's longest window for reading
-MAX_WAIT_SECONDS = 86400
+REFUSED_WAIT_SECONDS = 86400  # the household shares our address, and so our limit
+MAX_WAIT_SECONDS = 7 * 86400
+
+
+class Unreadable(Exception):
+    """Why a profile cannot be read, for the owner."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -49,7 +54,8 @@ def rate_limit_wait(answer: Fetched) -> float | None:
         asked = _seconds_until_reset(headers)
     except (KeyError, ValueError, OverflowError):
         asked = 0
-    return min(max(asked, MIN_WAIT_SECONDS), MAX_WAIT_SECONDS)
+    least = REFUSED_WAIT_SECONDS if answer.status == 429 else MIN_WAIT_SECONDS
+    return min(max(asked, least), MAX_WAIT_SECONDS)
 
 
 def _seconds_until_reset(headers: Mapping[str, str]) -> float:

@@ -16,7 +16,7 @@ from pbooster.sources.opml import Outline, is_opml, read_opml
 from pbooster.sources.profiles import Profiles
 from pbooster.sources.screen import Screen
 from pbooster.sources.sites import Origin, Sites
-from pbooster.sources.social import Post, rate_limit_wait
+from pbooster.sources.social import Post
 from pbooster.sources.source import Source
 from pbooster.sources.urls import front_page, host_in, is_public_name, mentions, name_in
 from pbooster.textfile import decode
@@ -98,10 +98,10 @@ class Subscriptions:
 
     def _note_reading(self, source: Source, url: str, load: PageLoad, now: float) -> None:
         answer = load.side_answers.get(source.entry.url)
-        if not (answer or url == source.entry.url or source.entry.url in self._asked):
-            return
+        was_asked = source.entry.url in self._asked and url == self.page_of(source)
         self._asked.discard(source.entry.url)
-        before = (source.kind, source.home, source.outlines)
+        if not (answer or was_asked or url == source.entry.url):
+            return  # a visit that came by for another reason proves nothing
         if source.entry.handle and (load.side_answers or load.outcome == "delivered"):
             self._add_posts(source, self._profiles.read(source, load.side_answers, now), now)
         elif answer:
@@ -109,13 +109,10 @@ class Subscriptions:
         elif load.outcome != "delivered":
             source.fail(f"Its page was {load.outcome}. Check the address", now)
         elif url == source.entry.url:
-            source.kind, source.home, source.posts = "site", url, {url: ""}
-            source.succeed(now, 0)
+            self._read_page(source, now)
         else:
             source.fail("The feed did not answer. Check the address", now)
         self._changed.add(source.entry.url)
-        if before != (source.kind, source.home, source.outlines):
-            self._arrange()
 
     def _drop_post(self, url: str) -> bool:
         holders = [source for source in self if url in source.posts and source.kind != "site"]
@@ -176,10 +173,18 @@ class Subscriptions:
         source.entry, source.is_listed = entry, is_listed
         self._sources[entry.url] = source
 
+    def _read_page(self, source: Source, now: float) -> None:
+        """A web page: from here on it is one of the sites. A known feed may be showing an error."""
+        if source.kind != "address":
+            source.fail("It gives a web page where a feed should be. Check the address", now)
+            return
+        source.kind, source.posts = "site", {source.entry.url: ""}
+        source.succeed(now, 0)
+        self._set_home(source, source.entry.url)
+
     def _read_answer(self, source: Source, answer: Fetched, now: float) -> None:
         if answer.status != 200:
             source.fail(f"It answered {answer.status}. Check the address", now)
-            source.due = max(source.due, now + (rate_limit_wait(answer) or 0))
         elif is_opml(decode(answer.body[:4096])) and not source.is_listed:
             self._read_listing(source, answer, now)
         elif feed := read_feed(answer):
@@ -196,22 +201,26 @@ class Subscriptions:
         source.kind, source.home = "opml", None
         source.outlines = [list(outline) for outline in outlines if self._may_list(outline)]
         source.succeed(now, 30 * DAY)
+        self._arrange()
 
     def _may_list(self, outline: Outline) -> bool:
         entry = outline_entry(outline)
-        urls = filter(None, (entry.url, entry.home)) if entry else ()
-        return entry is not None and all(self._screened(Anchor(url, "")) for url in urls)
+        if entry is None:
+            return False
+        # The screen is for pages, and would turn a feed's own address away for its ending.
+        pages = (front_page(entry.url) if outline.feed else entry.url, entry.home)
+        return all(self._screened(Anchor(url, "")) for url in pages if url)
 
     def _read_feed(self, source: Source, feed: Feed, now: float) -> None:
         declared = self._screened(Anchor(feed.home, "")) if feed.home else None
         source.kind = "feed"
-        source.home = declared or source.home or front_page(source.entry.url)
         source.succeed(now, DAY * self._rng.uniform(1, 2))
-        self._arrange_if_new(source.home)
+        self._set_home(source, declared or source.home or front_page(source.entry.url))
         self._add_posts(source, [Post("", link) for link in feed.links], now)
 
-    def _arrange_if_new(self, home: str) -> None:
-        if self._sites.get(name_in(home)) is None:
+    def _set_home(self, source: Source, home: str | None) -> None:
+        if home != source.home:
+            source.home = home
             self._arrange()
 
     def _add_posts(self, source: Source, posts: list[Post], now: float) -> None:
