@@ -47,6 +47,7 @@ def print_profiles(topics: Sequence[Mapping[str, Any]]) -> None:
 
 def print_status(status: Mapping[str, Any]) -> None:
     decoys, privacy = status["decoys"], status["privacy"]
+    budget = byte_size(status["daily_bytes"])
     print(printable(status["health"]))
     for problem in status["problems"]:
         if not status["health"].startswith(problem["message"]):
@@ -56,7 +57,7 @@ def print_status(status: Mapping[str, Any]) -> None:
         f"Visits    {status['visits']:,} in the last {status['window_days']:g} days\n"
         f"Decoys    {decoys['planned']:,} planned: {decoys['delivered']:,} delivered, "
         f"{decoys['pending']:,} pending, {decoys['failed']:,} failed\n"
-        f"Data      {byte_size(status['bytes_today'])} of {byte_size(status['daily_bytes'])} a day\n"
+        f"Data      {byte_size(status['bytes_today'])} of {budget} a day\n"
         f"Entropy   {privacy['real']:.2f} for you, {privacy['observed']:.2f} as your ISP sees it, "
         f"{privacy['max']:.2f} at most\n"
         f"Utility   {status['utility_loss']:.2f} lost, on a scale of 0 to 0.5"

@@ -6,7 +6,6 @@ import signal
 import socket
 import ssl
 import sys
-import tempfile
 import time
 from collections.abc import AsyncIterator, Callable
 from contextlib import AsyncExitStack, asynccontextmanager, closing, suppress
@@ -20,7 +19,7 @@ from pbooster.config import Settings, load_settings
 from pbooster.config.settings import DASHBOARD_PORT
 from pbooster.demo import sites
 from pbooster.demo.household import DEVICES, Household
-from pbooster.demo.simulation import SimulatedClock, Simulation
+from pbooster.demo.simulation import SimulatedClock, Simulation, scratch_folder
 from pbooster.demo.web import serving_sites
 from pbooster.errors import PBoosterError
 from pbooster.observe import health
@@ -91,7 +90,9 @@ def make_up_the_past(settings: Settings, days: int) -> None:
     with closing(Engine(settings, StateFolder(settings), clock, rng, shipped)) as engine:
         household = Household(sites.SITES, rng)
         sightings = household.sightings(clock.now(), _PAST_VISITS_A_DAY, clock.local_offset)
-        Simulation(engine, clock, sightings).run_until(end)
+        simulation = Simulation(engine, clock, sightings)
+        simulation.run_until(end)
+        simulation.finish_loads()
 
 
 @asynccontextmanager
@@ -99,7 +100,7 @@ async def _demo(
     past_days: int, speed: float, dashboard_port: int
 ) -> AsyncIterator[tuple[Service, Callable[[], Any]]]:
     async with AsyncExitStack() as stack:
-        folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="pbooster-demo-")))
+        folder = Path(stack.enter_context(scratch_folder()))
         port = await stack.enter_async_context(serving_sites(folder / "sites.pem"))
         config = write_settings(folder, dashboard_port)
         settings = load_settings(config)

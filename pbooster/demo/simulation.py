@@ -2,7 +2,9 @@
 
 import heapq
 import itertools
-import random
+import math
+import os
+import tempfile
 from collections.abc import Callable, Iterable
 from urllib.parse import urlsplit
 
@@ -13,7 +15,13 @@ from pbooster.service.engine import Engine, Order
 
 _LOAD_SECONDS = 2
 _LEAST_STEP_SECONDS = 0.01
-_PAGE_BYTES = (200_000, 1_800_000)
+_PAGE_BYTES = range(200_000, 1_800_000)
+
+
+def scratch_folder() -> tempfile.TemporaryDirectory[str]:
+    """In memory where there is such a place: simulated days would wait long for a disk."""
+    in_memory = "/dev/shm" if os.access("/dev/shm", os.W_OK) else None
+    return tempfile.TemporaryDirectory(prefix="pbooster-", dir=in_memory)
 
 
 class SimulatedClock(Clock):
@@ -29,7 +37,7 @@ class SimulatedClock(Clock):
 def made_up_load(order: Order) -> PageLoad:
     url = order.dispatch.url
     host, path = urlsplit(url)[1:3]
-    wire_bytes = min(order.dispatch.max_bytes, random.Random(url).randint(*_PAGE_BYTES))
+    wire_bytes = min(order.dispatch.max_bytes, _PAGE_BYTES[sites.number_of(url) % len(_PAGE_BYTES)])
     content = (sites.title_of(host, path), sites.text_of(host), sites.anchors_of(host, path))
     return PageLoad(url, "delivered", "", wire_bytes, *content)
 
@@ -59,11 +67,14 @@ class Simulation:
             upcoming += [self._loading[0][0]] if self._loading else []
             self._clock.advance(max(min(upcoming) - now, _LEAST_STEP_SECONDS))
 
-    def _do_what_is_due(self) -> None:
-        now = self._clock.now()
-        while self._loading and self._loading[0][0] <= now:
+    def finish_loads(self, due_by: float = math.inf) -> None:
+        while self._loading and self._loading[0][0] <= due_by:
             order = heapq.heappop(self._loading)[2]
             self._engine.finish(order, self._load(order))
+
+    def _do_what_is_due(self) -> None:
+        now = self._clock.now()
+        self.finish_loads(now)
         while self._next and self._next.time <= now:
             self._engine.observe([self._next])
             self._next = next(self._sightings, None)

@@ -1,6 +1,6 @@
 """The made-up web's sites and pages. Names under `.example` can never exist."""
 
-import random
+import zlib
 from html import escape
 
 from pbooster.records import Anchor
@@ -28,8 +28,13 @@ SITES = {
 }
 
 
+def number_of(text: str) -> int:
+    """Arbitrary, but the same each time."""
+    return zlib.crc32(text.encode())
+
+
 def title_of(host: str, path: str) -> str:
-    return f"{random.Random(host + path).choice(_HEADLINES)} {host.partition('-')[0]}"
+    return f"{_HEADLINES[number_of(host + path) % len(_HEADLINES)]} {host.partition('-')[0]}"
 
 
 def text_of(host: str) -> str:
@@ -38,7 +43,7 @@ def text_of(host: str) -> str:
 
 
 def anchors_of(host: str, path: str) -> tuple[Anchor, ...]:
-    stories = random.Random(host + path).sample(range(_STORIES), _LINKS_ON_A_PAGE)
+    stories = (number_of(f"{host}{path}#{n}") % _STORIES for n in range(_LINKS_ON_A_PAGE))
     paths = [f"/stories/story-{number}" for number in stories]
     return tuple(Anchor(f"https://{host}{to}", title_of(host, to)) for to in paths)
 

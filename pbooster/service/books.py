@@ -73,9 +73,10 @@ class Books:
             self._decoys.append((now, url))
         if is_look_up and not self.keeps_hosts:
             host, url, title = "", "", None
-        when = (now, self._clock.skew)
-        result = (load.outcome, load.wire_bytes, is_look_up)
-        self._store.add(DecoyRow(*when, host, _clean(url) or "", title, topic, *result))
+        skew, url = self._clock.skew, _clean(url) or ""
+        self._store.add(
+            DecoyRow(now, skew, host, url, title, topic, load.outcome, load.wire_bytes, is_look_up)
+        )
 
     def record_unsent(self, decoys: Iterable[Decoy], now: float) -> None:
         topics: Counter[str] = Counter()

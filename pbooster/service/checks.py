@@ -4,6 +4,8 @@ import difflib
 from collections.abc import Sequence
 
 from pbooster.config import Settings
+from pbooster.decoys.never_visit import NeverVisit
+from pbooster.decoys.trust import Trust
 from pbooster.errors import InputError
 from pbooster.sources.entries import check_entries
 from pbooster.topics.resolver import resolver_for
@@ -12,7 +14,10 @@ from pbooster.topics.resolver import resolver_for
 def check_settings(settings: Settings) -> list[str]:
     """Raise an InputError for whatever the engine would refuse. Gives notes on what it skips."""
     check_topics(settings, resolver_for(settings.topics).topics)
-    return check_entries(settings)
+    Trust(settings.decoys.ca_file)
+    never_visit = NeverVisit(None)
+    never_visit.configure(settings.decoys.never_visit)
+    return check_entries(settings) + never_visit.problems()
 
 
 def check_topics(settings: Settings, topics: Sequence[str]) -> None:

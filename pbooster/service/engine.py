@@ -90,7 +90,9 @@ class Engine:
         pending = store.pending()
         first_id = pending[-1].id + 1 if pending else 1
         numbers = np.random.default_rng(self._rng.getrandbits(128))
-        self.planning = Planning(settings, self.books, self.catalogue, numbers, first_id)
+        self.planning = Planning(
+            settings, self.books, self.catalogue, self.resolver, numbers, first_id
+        )
         self._titles: dict[str, str] = {}
         self.saver = Saver(
             self.state,
@@ -106,8 +108,7 @@ class Engine:
         self._follow_topic_settings()
 
     def configure(self, settings: Settings) -> None:
-        """Apply saved settings. What can be refused comes first, so that nothing is half done."""
-        check_topics(settings, self.resolver.topics)
+        """Apply settings that have passed `check_topics`."""
         self.never_visit.configure(settings.decoys.never_visit)
         self.resolver.set_overrides(settings.topics.overrides)
         self.catalogue.configure(settings)
@@ -257,6 +258,7 @@ class Engine:
                 self.books.reload()
         if now >= self._next_retention:
             self._next_retention = now + _RETENTION_EVERY_SECONDS
+            self.catalogue.expire(now)
             with self.state.writing("database"):
                 oldest = now - self.settings.storage.retention_days * DAY
                 for host in self.state.store.expire(oldest):

@@ -97,7 +97,7 @@ def _marked(visits: Iterable[Visit]) -> Iterator[tuple[Visit, int]]:
     """
     untimed: Counter[int] = Counter()
     this_second: Counter[int] = Counter()
-    second = None
+    second = 0
     for visit in visits:
         digest = hashlib.blake2b(visit.host.encode(), digest_size=7).digest()
         name = int.from_bytes(digest)

@@ -81,7 +81,7 @@ class Runner:
 
     def _take_messages(self) -> list[Sighting | PageSeen]:
         """Pages first, so that a visit finds its title and topic."""
-        messages = [*self._pages, *self._sightings]
+        messages: list[Sighting | PageSeen] = [*self._pages, *self._sightings]
         self._is_gathering = False
         self._pages.clear()
         self._sightings.clear()
@@ -132,7 +132,7 @@ class Runner:
     async def _load(self, order: Order) -> None:
         service, dispatch = self._service, order.dispatch
         # If it is cut short, nobody knows what it used, so it is charged all that it might have.
-        load = PageLoad(dispatch.url, "unreachable", "cut short", dispatch.max_bytes)
+        load = PageLoad(dispatch.url, "postponed", "cut short", dispatch.max_bytes)
         try:
             load = await service.loader.load(
                 dispatch.url,
@@ -141,6 +141,7 @@ class Runner:
                 side_requests=order.side_requests,
             )
         except Exception as error:
+            load = replace(load, outcome="missing")
             log.error("A decoy failed with %s. Please report this.", type(error).__name__)
             log.debug("Decoy %r", dispatch.url, exc_info=True)
         finally:

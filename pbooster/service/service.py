@@ -148,8 +148,10 @@ class Service:
             if await self.on_worker(needs_restart, self.settings, settings):
                 self.wants_restart = True
             else:
-                await self.on_worker(self.engine.configure, settings)
+                # What can be refused comes first, so that nothing is half applied.
+                check_topics(settings, self.engine.resolver.topics)
                 self.loader.configure(settings.decoys)
+                await self.on_worker(self.engine.configure, settings)
                 self._devices = DeviceDirectory(settings)
                 log.info("Settings applied: lambda %g, h %d.", settings.lambda_, settings.h)
         except PBoosterError as error:
