@@ -32,7 +32,7 @@ _HOUSEHOLD_FIREWALL = f"""
 table ip household {{
     chain postrouting {{
         type nat hook postrouting priority srcnat
-        iifname lan0 oifname wan0 snat to {FORWARDED[4]}
+        ip saddr {DEVICE[4]} oifname wan0 snat to {FORWARDED[4]}
     }}
 }}
 """
