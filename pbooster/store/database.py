@@ -14,6 +14,14 @@ from pbooster.store import schema
 
 FILE_NAME = "pbooster.db"
 _BUSY_SECONDS = 5
+_SETTINGS = (
+    "page_size = 1024",  # a flush changes a few rows in each of ten pages, and writes them whole
+    "journal_mode = WAL",
+    "wal_autocheckpoint = 4000",
+    "journal_size_limit = 0",  # so that expired rows do not linger at the log's far end
+    "synchronous = FULL",
+    "secure_delete = ON",
+)
 _DAMAGE_CODES = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
 
 log = logging.getLogger(__name__)
@@ -111,7 +119,7 @@ class Database:
                 f"{self.path} has format {found}, and this PBooster reads up to {current}. "
                 "Upgrade PBooster."
             )
-        for setting in ("journal_mode = WAL", "synchronous = FULL", "secure_delete = ON"):
+        for setting in _SETTINGS:
             _pragma(self.connection, setting)
         if found == 0:
             self._change(
