@@ -108,6 +108,9 @@ def _read(paths: list[Path], catalogue_of: "Settings | None") -> tuple["Corpus",
             f"Found no documents ({examples or 'no words'}). "
             "Give text or HTML files, or records with a `text` field."
         )
+    if reader.garbled:
+        places = printable("; ".join(reader.garbled))
+        print(f"Some letters are lost, as in {places}. Save it as UTF-8.", file=sys.stderr)
     if reader.skipped:
         print(printable(f"Skipped {reader.skipped:,}, such as {examples}."), file=sys.stderr)
     return corpus, reader.skipped

@@ -8,10 +8,13 @@ import numpy as np
 
 from pbooster.core import rivals, strangers
 from pbooster.core.arrays import Counts, Ints, Mask
-from pbooster.core.cover import spread
+from pbooster.core.cover import add_cover
 from pbooster.core.pool import LinkPool
+from pbooster.core.profile import Profile
 from pbooster.core.search import select_topics
 from pbooster.records import Link
+
+__all__ = ["Plan", "PlanSettings", "Profile", "Strategy", "plan_batch", "plan_counts"]
 
 Strategy = Literal["rivals", "paper"]
 
@@ -26,27 +29,18 @@ class PlanSettings:
 
 
 @dataclass(frozen=True, slots=True)
-class Profile:
-    """The window so far. Pending decoys count, so that no batch orders them twice."""
-
-    real: Counts
-    decoys: Counts
-    real_urls: Collection[str] = ()
-    decoy_urls: Collection[str] = ()
-    rival_seed: int = 0  # secret; a new one each week turns the decoys to other rivals
-
-
-@dataclass(frozen=True, slots=True)
 class Plan:
     links: tuple[Link, ...]  # in random order
     shortfall: dict[str, int]  # links wanted in topics that have none
 
 
 def plan_counts(
-    real: Counts, decoys: Counts, topics: Sequence[str], settings: PlanSettings, max_links: int
+    real: Counts, decoys: Counts, topics: Sequence[str], settings: PlanSettings, max_links: int,
+    rival_seed: int = 0,
 ) -> Ints:
     """The links that a batch adds to each topic, cover included, if every topic has links."""
-    return _counts(real, decoys, _not_avoided(topics, settings), settings, max_links)
+    profile = Profile(real, decoys, rival_seed=rival_seed)
+    return _counts(profile, _not_avoided(topics, settings), settings, max_links)
 
 
 def plan_batch(
@@ -58,17 +52,17 @@ def plan_batch(
 ) -> Plan:
     """At most `max_links` decoy links. A topic with no link yields its share to the others."""
     allowed, served = _not_avoided(pool.topics, settings), _served(pool, settings)
-    wanted = _counts(profile.real, profile.decoys, allowed, settings, max_links)
+    wanted = _counts(profile, allowed, settings, max_links)
     shortfall = {pool.topics[t]: int(wanted[t]) for t in np.flatnonzero(wanted * ~served)}
     if shortfall:
-        wanted = _counts(profile.real, profile.decoys, allowed & served, settings, max_links)
+        wanted = _counts(profile, allowed & served, settings, max_links)
     if not wanted.any():
         return Plan((), shortfall)
-    uses = pool.count(profile.real_urls) + pool.count(profile.decoy_urls)
     if settings.strategy == "paper":
+        uses = pool.count(profile.real_urls) + pool.count(profile.decoy_urls)
         chosen = strangers.select_links(pool, wanted, uses, settings.q, rng)
     else:
-        chosen = rivals.select_links(pool, wanted, uses, profile.rival_seed, rng)
+        chosen = rivals.select_links(pool, wanted, profile, rng)
     return Plan(tuple(pool.links[link] for link in rng.permutation(chosen).tolist()), shortfall)
 
 
@@ -82,17 +76,18 @@ def _served(pool: LinkPool, settings: PlanSettings) -> Mask:
     return np.array([not pool.in_own_feed[links].all() for links in pool.by_topic], dtype=bool)
 
 
-def _counts(
-    real: Counts, decoys: Counts, allowed: Mask, settings: PlanSettings, max_links: int
-) -> Ints:
+def _counts(profile: Profile, allowed: Mask, settings: PlanSettings, max_links: int) -> Ints:
+    real, decoys = np.array([profile.real, profile.decoys], dtype=np.int64)
+    covered = settings.strategy == "rivals" and settings.lambda_ > 0
     added = select_topics(
-        real,
+        # Visits without a topic need cover too, and show no topic to prefer.
+        np.ones_like(real) if covered and not real.any() else real,
         lambda_=settings.lambda_,
         epsilon=settings.epsilon,
         decoys=decoys,
         max_links=max_links,
         allowed=allowed,
     )
-    if settings.strategy == "paper" or settings.lambda_ == 0:
+    if not covered:
         return added
-    return added + spread(max_links - int(added.sum()), added + real + decoys, allowed)
+    return add_cover(real, decoys, added, allowed, max_links, profile.rival_seed)

@@ -6,6 +6,7 @@ from functools import cached_property
 from itertools import repeat
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pbooster.core.arrays import Floats, Ints, Mask
 from pbooster.records import Link
@@ -45,14 +46,21 @@ class LinkPool:
             for topic in range(len(self.topics))
         )
 
-    def feed(self, index: int) -> Ints:
-        return self.entries[self.starts[index] : self.starts[index] + self.sizes[index]]
+    def entries_of(self, feeds: Ints) -> tuple[Ints, Ints]:
+        """Every link of these feeds: its feed's place in `feeds`, and the link."""
+        sizes = self.sizes[feeds]
+        places = np.repeat(np.arange(len(feeds)), sizes)
+        shifts = self.starts[feeds] - (np.cumsum(sizes) - sizes)
+        return places, self.entries[np.arange(len(places)) + shifts[places]]
+
+    def find(self, urls: Iterable[str]) -> Ints:
+        """The links that `urls` name, repeats included. Other URLs are left out."""
+        found = np.fromiter(map(self._index.get, urls, repeat(-1)), dtype=np.int64)
+        return found[found >= 0]
 
     def count(self, urls: Iterable[str]) -> Ints:
-        """How often each link occurs among `urls`. Other URLs are ignored."""
-        unknown = len(self.links)
-        found = np.fromiter(map(self._index.get, urls, repeat(unknown)), dtype=np.int64)
-        return np.bincount(found, minlength=unknown + 1)[:unknown]
+        """How often each link occurs among `urls`."""
+        return np.bincount(self.find(urls), minlength=len(self.links))
 
     def sum_by_feed(self, link_values: Floats) -> Floats:
         return np.add.reduceat(link_values[self.entries], self.starts)
@@ -65,7 +73,20 @@ class LinkPool:
         return histories
 
     @cached_property
-    def keys(self) -> Ints:
-        """A number for each link that stays the same when the pool is rebuilt."""
-        urls = (link.url.encode(errors="replace") for link in self.links)
-        return np.fromiter(map(zlib.crc32, urls), dtype=np.int64)
+    def feed_shares(self) -> Floats:
+        """An estimate of each feed's share of all posts: the attacker's p.
+
+        A link with a share r of the posts is in a feed of s links with chance 1 - exp(-r·s).
+        Solving that for r keeps the links that nearly every feed holds from being underrated.
+        """
+        rates = np.geomspace(1e-8, 1, 64)
+        sizes, feeds = np.unique(self.sizes, return_counts=True)
+        holders = -np.expm1(-np.outer(rates, sizes)) @ feeds
+        shares = np.interp(np.minimum(self.popularity, 0.9 * len(self.sizes)), holders, rates)
+        return self.sum_by_feed(shares / shares.sum())
+
+    @cached_property
+    def host_keys(self) -> NDArray[np.uint64]:
+        """A number for each link's host, which stays the same when the pool is rebuilt."""
+        hosts = (link.url.partition("//")[2].partition("/")[0] for link in self.links)
+        return np.fromiter((zlib.crc32(h.encode(errors="replace")) for h in hosts), dtype=np.uint64)

@@ -19,7 +19,7 @@ _USUAL_GAP_SECONDS = 10.0  # stands in until gaps have been seen
 _MAX_SITES = 500
 
 _MAX_DAYS = 21
-_MIN_ACTIVE_DAYS = 2  # an hour must have been used on this many days
+_MIN_ACTIVE_DAYS = 1  # an hour must have been used on this many days
 _MIN_ACTIVE_SHARE = 0.5  # and on this share of the days of the best-used hour
 _SLEEP_HOURS = 6  # however the household lives, its quietest stretch of this length is sleep
 
@@ -77,7 +77,7 @@ class Hours:
 
     def _learn(self) -> list[float]:
         used = [sum(day[hour] > 0 for day in self._days) for hour in range(24)]
-        needed = max(_MIN_ACTIVE_DAYS, _MIN_ACTIVE_SHARE * max(used))
+        needed = _MIN_ACTIVE_SHARE * max(used) + _MIN_ACTIVE_DAYS
         bedtime = min(range(24), key=lambda hour: sum((used * 2)[hour : hour + _SLEEP_HOURS]))
         return [
             sum(day[hour] for day in self._days) / len(self._days)

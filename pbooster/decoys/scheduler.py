@@ -32,7 +32,7 @@ BROWSING_SECONDS = 900.0  # after a visit, someone counts as browsing for this l
 AWAY_SECONDS = 20 * 3600.0
 MAX_IN_FLIGHT = 4
 
-_OWN_SHARE = 0.5  # of the decoys in waking hours, those in sessions that no real visit called for
+_LEADERS_SHARE = 0.5  # of the decoys in waking hours
 _RESERVE_DAY_SHARE = 0.2  # the reserve covers this share of a day's visits
 _MIN_RESERVE_VISITS = 5
 _CATCH_UP = 1.5  # the ceiling on decoys for each visit, as a multiple of `per_visit`
@@ -60,6 +60,7 @@ class Dispatch:
 class _Reader:
     steps: deque[Step]
     due: float
+    is_leader: bool
     host: str | None = None
 
 
@@ -83,7 +84,8 @@ class Scheduler:
         self._backoff = Backoff(rng)
         self._itinerary = Itinerary(self._backlog, rng, pages_on)
         self._readers: list[_Reader] = []
-        self._uncovered = 0.0  # real visits that no reader has kept company yet
+        self._uncovered = 0.0  # pages, real or a leader's, that have had no company yet
+        self._led_at = -math.inf  # the time of the last such page
         self._review_at: float | None = None
         self._review_seconds = _REVIEW_SECONDS
         self._busy_until = -math.inf
@@ -98,14 +100,8 @@ class Scheduler:
         self.budget.daily_bytes = settings.daily_bytes
 
     def note_visit(self, visit: Visit) -> None:
-        if not self._is_browsing(visit.time):
-            self._uncovered = 0.0
-        local_time = self._local_time(visit.time)
-        self._rhythm.note(visit.time, local_time, visit.host)
-        share = 1 - _OWN_SHARE if self._rhythm.hours.usual_visits(local_time) else 1
-        self._uncovered = min(self._uncovered + share, _MAX_UNCOVERED_VISITS)
-        if self._mean_review_seconds(visit.time) < self._review_seconds / 2:
-            self._review_at = None
+        self._rhythm.note(visit.time, self._local_time(visit.time), visit.host)
+        self._ask_for_company(visit.time)
 
     def note_uplink(self, now: float, bytes_per_second: float) -> None:
         is_busy = 0 < self._settings.uplink_busy_bytes_per_second < bytes_per_second
@@ -215,12 +211,21 @@ class Scheduler:
             return "household"
         return "busy_uplink" if now < self._busy_until else None
 
+    def _is_led(self, now: float) -> bool:
+        return now < self._led_at + BROWSING_SECONDS
+
+    def _ask_for_company(self, now: float) -> None:
+        uncovered = self._uncovered if self._is_led(now) else 0.0
+        self._uncovered, self._led_at = min(uncovered + 1, _MAX_UNCOVERED_VISITS), now
+        if self._mean_review_seconds(now) < self._review_seconds / 2:
+            self._review_at = None
+
     def _ceiling(self) -> float:
         return _CATCH_UP * self._settings.per_visit
 
     def _mean_review_seconds(self, now: float) -> float:
         """Reviews come often enough to start readers at twice the ceiling's rate."""
-        if not self._is_browsing(now):
+        if not self._is_led(now):
             return _REVIEW_SECONDS
         readers = min(max(1.0, self._ceiling()), _MAX_READERS)
         return min(_REVIEW_SECONDS, self._rhythm.session_seconds / (2 * readers))
@@ -240,14 +245,16 @@ class Scheduler:
         hours = self._rhythm.hours
         reserve = max(_MIN_RESERVE_VISITS, _RESERVE_DAY_SHARE * hours.daily_visits)
         per_visit = min(supply / reserve, self._ceiling())
-        own_per_second = _OWN_SHARE * per_visit * hours.usual_visits(self._local_time(now)) / 3600
-        own_chance = own_per_second * self._review_seconds / self._rhythm.session_steps
-        is_own = self._rng.random() < own_chance
-        if is_own or (self._uncovered > 0 and self._is_browsing(now)):
+        usual_per_second = hours.usual_visits(self._local_time(now)) / 3600
+        led_per_visit = _LEADERS_SHARE * per_visit if usual_per_second else 0.0
+        leaders_per_second = led_per_visit * usual_per_second / self._rhythm.session_steps
+        is_leader = self._rng.random() < leaders_per_second * self._review_seconds
+        if is_leader or (self._uncovered > 0 and self._is_led(now)):
             steps = self._rhythm.sample_session(self._rng, int(supply))
-            self._readers.append(_Reader(deque(steps), now))
-            if not is_own:
-                self._uncovered -= len(steps) / per_visit
+            self._readers.append(_Reader(deque(steps), now, is_leader))
+            if not is_leader:
+                company_per_page = (per_visit - led_per_visit) / (1 + led_per_visit)
+                self._uncovered -= len(steps) / company_per_page
 
     def _advance_readers(self, now: float) -> list[Dispatch]:
         dispatches: list[Dispatch] = []
@@ -258,6 +265,8 @@ class Scheduler:
                 continue
             if dispatch := self._dispatch(reader, now):
                 dispatches.append(dispatch)
+                if reader.is_leader:
+                    self._ask_for_company(now)
             reader.steps.popleft()
             if reader.steps:
                 jitter = self._rng.lognormvariate(0, _GAP_JITTER)

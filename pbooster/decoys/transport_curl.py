@@ -9,8 +9,7 @@ from curl_cffi.curl import CURL_WRITEFUNC_ERROR
 from pbooster.decoys.transport import Enough, Reply
 from pbooster.decoys.urls import is_secure
 
-_CONNECTIONS_PER_HOST = 6  # as in every browser
-_IDLE_CONNECTIONS = 64
+_POOL = {CurlMOpt.MAX_HOST_CONNECTIONS: 6, CurlMOpt.MAXCONNECTS: 64}  # six as in every browser
 
 
 class CurlTransport:
@@ -20,8 +19,8 @@ class CurlTransport:
         self._profile = profile
         self._ca_bundle = ca_bundle
         self._multi: Any = AsyncCurl()  # which has few annotations
-        self._multi.setopt(CurlMOpt.MAX_HOST_CONNECTIONS, _CONNECTIONS_PER_HOST)
-        self._multi.setopt(CurlMOpt.MAXCONNECTS, _IDLE_CONNECTIONS)
+        for option, value in _POOL.items():
+            self._multi.setopt(option, value)  # type: ignore[no-untyped-call]
 
     async def get(self, socket_name: str, headers: Mapping[str, str], reply: Reply) -> None:
         reader = _Reader(reply)

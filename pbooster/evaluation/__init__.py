@@ -1,1 +1,1 @@
-"""Attacks and baselines, run against the planner that the service uses."""
+"""The paper's experiment, and more attacks, on the planner that the service runs."""

@@ -5,8 +5,10 @@ the function says so once and does nothing, and mitmproxy relays the connection 
 """
 
 import asyncio
+import importlib.util
 import logging
 import socket
+import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from functools import cache
@@ -86,6 +88,19 @@ def lift_idle_limit() -> None:
         ctx.options.tcp_timeout = _NEVER_SECONDS
     else:
         vars(server)["TCP_TIMEOUT"] = _NEVER_SECONDS  # mitmproxy 11
+
+
+def stock_addon(module: str, name: str) -> Any:
+    """One of mitmproxy's addons. Their package would import them all, Flask and LDAP too: 15 MB."""
+    package = "mitmproxy.addons"
+    if package not in sys.modules and (spec := importlib.util.find_spec(package)):
+        sys.modules[package] = importlib.util.module_from_spec(spec)
+    try:
+        found = importlib.import_module(f"{package}.{module}")
+    except (ImportError, AttributeError):
+        importlib.reload(sys.modules[package])
+        found = importlib.import_module(f"{package}.{module}")
+    return getattr(found, name)()
 
 
 def _handler(client: Client) -> Any:

@@ -9,9 +9,6 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import asynccontextmanager, suppress
 from typing import Any
 
-from mitmproxy.addons.next_layer import NextLayer
-from mitmproxy.addons.proxyserver import Proxyserver
-from mitmproxy.addons.tlsconfig import TlsConfig
 from mitmproxy.master import Master
 from mitmproxy.options import Options
 
@@ -19,6 +16,7 @@ from pbooster.config import Settings
 from pbooster.config.values import Endpoint
 from pbooster.errors import PBoosterError
 from pbooster.observe.addon import Observer
+from pbooster.observe.internals import stock_addon
 from pbooster.observe.lan import bind_addresses, find_lan
 from pbooster.observe.reporter import Reporter
 
@@ -41,7 +39,8 @@ async def proxying(
     options: Any = Options(mode=_modes(endpoints, settings))
     master: Any = Master(options)
     observer = Observer(reporter, connect_to)
-    server: Any = Proxyserver()  # type: ignore[no-untyped-call]
+    server = stock_addon("proxyserver", "Proxyserver")
+    others = stock_addon("next_layer", "NextLayer"), stock_addon("tlsconfig", "TlsConfig")
 
     def tend() -> int:
         with suppress(PBoosterError, OSError):  # the LAN is down for now
@@ -51,7 +50,7 @@ async def proxying(
         return observer.tend()
 
     try:
-        master.addons.add(server, observer, NextLayer(), TlsConfig())
+        master.addons.add(server, observer, *others)
     except OSError as error:
         raise PBoosterError(
             f"Cannot write to {settings.state_dir}: {error.strerror}. Set another state_dir."

@@ -32,7 +32,7 @@ __all__ = ["Catalogue", "Supply"]
 
 # A pool costs time in proportion to its links, and so it is kept for a time in proportion too.
 _POOL_SECONDS_PER_LINK = 1.0
-_POOL_SECONDS_PER_LINK_AFTER_A_CHANGE = 0.05
+_POOL_SECONDS_PER_LINK_AFTER_A_CHANGE = 0.25
 _MIN_POOL_SECONDS = 60
 
 

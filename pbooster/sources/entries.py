@@ -10,7 +10,8 @@ from pbooster.errors import InputError
 from pbooster.sources.entry import Entry, outline_entry, parse_entry, publisher, same_person
 from pbooster.sources.opml import is_opml, read_opml
 from pbooster.sources.urls import name_in, site_name
-from pbooster.textfile import printable, read_text
+from pbooster.sources.xml_text import decode_xml
+from pbooster.textfile import open_binary, printable, read_text
 
 MAX_FILE_BYTES = 5_000_000
 MAX_FILE_ROWS = 50_000
@@ -101,7 +102,7 @@ def _read_file(path: Path, notes: list[str]) -> list[Entry]:
     if max(text.count("\n"), text.count("<") // 2) > MAX_FILE_ROWS:
         raise InputError(f"{path} is over the limit of {MAX_FILE_ROWS:,} rows. Split it.")
     if is_opml(text):
-        rows = list(_opml_rows(path, text))
+        rows = list(_opml_rows(path))
         if "</opml" not in text.lower():
             notes.append(f"{path} has no closing </opml>, so it may be cut short.")
     elif text.lstrip().startswith(("<", "{", "[", "PK\3\4")) or "\0" in text:
@@ -126,7 +127,9 @@ def _read_file(path: Path, notes: list[str]) -> list[Entry]:
     return entries
 
 
-def _opml_rows(path: Path, text: str) -> Iterator[_Row]:
+def _opml_rows(path: Path) -> Iterator[_Row]:
+    with open_binary(path) as raw:  # again, since XML may declare a code page
+        text = decode_xml(raw.read(MAX_FILE_BYTES))
     try:
         outlines = read_opml(text)
     except ValueError as error:

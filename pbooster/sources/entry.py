@@ -37,7 +37,7 @@ class Entry:
 def parse_entry(text: str) -> Entry | None:
     """None where `text` is no host, URL or handle."""
     text = text.strip()
-    if len(text) > MAX_ENTRY_CHARACTERS or "\N{REPLACEMENT CHARACTER}" in text:
+    if len(text) > MAX_ENTRY_CHARACTERS:
         return None
     if match := _MASTODON_HANDLE.fullmatch(text):
         return _mastodon(match[1], match[2])
@@ -79,7 +79,7 @@ def same_person(handle: str) -> str:
 
 def _web_address(text: str) -> str | None:
     text = _FEED_SCHEME.sub("", text)
-    if len(text) > MAX_ENTRY_CHARACTERS or "\N{REPLACEMENT CHARACTER}" in text:
+    if len(text) > MAX_ENTRY_CHARACTERS:
         return None
     if "://" in text:
         return clean_url(text)

@@ -10,6 +10,7 @@ from selectolax.lexbor import LexborHTMLParser
 
 from pbooster.records import Anchor, Fetched
 from pbooster.sources.urls import clean_url
+from pbooster.sources.xml_text import declares_entities, decode_xml
 from pbooster.textfile import decode
 
 MAX_XML_BYTES = 500_000  # the rest is left unread: the newest items come first
@@ -68,15 +69,15 @@ def _read_json(answer: Fetched) -> Feed | None:
 
 
 def _read_xml(answer: Fetched) -> Feed | None:
-    body = answer.body[:MAX_XML_BYTES]
-    if b"<!ENTITY" in body.replace(b"\0", b""):  # without the zeros, UTF-16 shows it too
+    text = decode_xml(answer.body[:MAX_XML_BYTES], answer.headers.get("content-type", ""))
+    if declares_entities(text):
         return None
-    headers = {"content-type": answer.headers.get("content-type", "application/xml")}
+    headers = {"content-type": "application/xml; charset=utf-8", "content-location": answer.url}
     try:
         # A stream, since feedparser would take bytes for a file name.
         parsed: Any = feedparser.parse(
-            io.BytesIO(body),
-            response_headers=headers | {"content-location": answer.url},
+            io.BytesIO(text.encode(errors="replace")),
+            response_headers=headers,
             sanitize_html=False,
             resolve_relative_uris=False,
         )

@@ -35,24 +35,10 @@ class Growth:
         self._rng = rng
 
     def note_load(self, site: Site, url: str, load: PageLoad, now: float) -> bool:
-        """Learn from a decoy at one of the site's pages. True if links have dropped out."""
-        if load.outcome != "delivered":
-            self._note_fault(site, url, load, now)
-            return True
-        landed = clean_url(load.url) or url
-        if site_of(host_in(landed)) != site_of(site.name):
-            self._give_up(site, url, "moved", now)
-            if url == site.front and site.origin != "found":
-                self._try_off_site(site, [Anchor(landed, load.title)], now)
-            return True
-        if (url == site.front or not site.text) and is_parked(load):
-            self._give_up(site, url, "parked", now)
-            return True
-        if site.origin == "found" and not self._screen.is_safe_link(url, load.title):
-            self._give_up(site, url, "unsafe", now)
-            return True
-        self._learn(site, url, landed, load, now)
-        return False
+        """Learn from a decoy at one of the site's pages. True if the site has dropped out."""
+        rest_until = site.rest_until
+        self._judge(site, url, load, now)
+        return site.rest_until > rest_until
 
     def adopt(self, url: str, now: float) -> None:
         """Add the site of a screened link, if it is new and there is room."""
@@ -76,6 +62,19 @@ class Growth:
                 screen.resolver.learn(site.host, "", site.text)
                 site.text_tells = not screen.is_unread(site.host)
             site.topic = screen.topic_of(site.host)
+
+    def _judge(self, site: Site, url: str, load: PageLoad, now: float) -> None:
+        landed = clean_url(load.url) or url
+        if load.outcome != "delivered":
+            self._note_fault(site, url, load, now)
+        elif site_of(host_in(landed)) != site_of(site.name):
+            self._give_up(site, url, "moved", now)
+            if url == site.front and site.origin != "found":
+                self._try_off_site(site, [Anchor(landed, load.title)], now)
+        elif (url == site.front or not site.text) and is_parked(load):
+            self._give_up(site, url, "parked", now)
+        else:
+            self._learn(site, url, landed, load, now)
 
     def _note_fault(self, site: Site, url: str, load: PageLoad, now: float) -> None:
         is_page_fault = load.outcome in ("missing", "refused") or name_in(url) != site.name

@@ -9,6 +9,8 @@ import html
 import re
 from typing import NamedTuple
 
+from pbooster.sources.xml_text import declares_entities
+
 _OPML = re.compile(r"<(opml|outline)[\s>]", re.IGNORECASE)
 _COMMENT = re.compile(r"<!--.*?(?:-->|\Z)", re.DOTALL)
 _OUTLINE = re.compile(r"<outline(?=\s)", re.IGNORECASE)
@@ -34,7 +36,7 @@ def is_opml(text: str) -> bool:
 
 def read_opml(text: str) -> list[Outline]:
     """Every outline that has an address. Raises ValueError where the file declares entities."""
-    if "<!ENTITY" in text:
+    if declares_entities(text):
         raise ValueError("it declares XML entities, which no feed reader writes")
     outlines = []
     for tag in _OUTLINE.split(_COMMENT.sub("", text))[1:]:

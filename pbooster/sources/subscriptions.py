@@ -19,7 +19,7 @@ from pbooster.sources.sites import Origin, Sites
 from pbooster.sources.social import Post
 from pbooster.sources.source import Source
 from pbooster.sources.urls import front_page, host_in, is_public_name, mentions, name_in
-from pbooster.textfile import decode
+from pbooster.sources.xml_text import decode_xml
 
 MAX_SOURCE_LINKS = 15_000
 MAX_POSTS_EACH = 150
@@ -89,12 +89,14 @@ class Subscriptions:
         return [source.entry.url]
 
     def note_load(self, url: str, load: PageLoad, now: float) -> bool:
-        """Learn from a decoy. True if links have come or gone."""
+        """Learn from a decoy. True if a source that had no links was tried."""
         due = self.read_at(url, now)
+        is_news = any(not source.posts for source in due)
         for source in due:
             self._note_reading(source, url, load, now)
-        is_gone = load.outcome in ("missing", "refused", "blocked")
-        return (is_gone and self._drop_post(url)) or bool(due)
+        if load.outcome in ("missing", "refused", "blocked"):
+            self._drop_post(url)
+        return is_news
 
     def _note_reading(self, source: Source, url: str, load: PageLoad, now: float) -> None:
         answer = load.side_answers.get(source.entry.url)
@@ -114,12 +116,11 @@ class Subscriptions:
             source.fail("The feed did not answer. Check the address", now)
         self._changed.add(source.entry.url)
 
-    def _drop_post(self, url: str) -> bool:
+    def _drop_post(self, url: str) -> None:
         holders = [source for source in self if url in source.posts and source.kind != "site"]
         for source in holders:
             source.posts = {post: author for post, author in source.posts.items() if post != url}
             self._changed.add(source.entry.url)
-        return bool(holders)
 
     def forget(self, host: str) -> None:
         for url, source in self._sources.items():
@@ -185,7 +186,7 @@ class Subscriptions:
     def _read_answer(self, source: Source, answer: Fetched, now: float) -> None:
         if answer.status != 200:
             source.fail(f"It answered {answer.status}. Check the address", now)
-        elif is_opml(decode(answer.body[:4096])) and not source.is_listed:
+        elif is_opml(decode_xml(answer.body[:4096])) and not source.is_listed:
             self._read_listing(source, answer, now)
         elif feed := read_feed(answer):
             self._read_feed(source, feed, now)
@@ -194,7 +195,7 @@ class Subscriptions:
 
     def _read_listing(self, source: Source, answer: Fetched, now: float) -> None:
         try:
-            outlines = read_opml(decode(answer.body[:MAX_FILE_BYTES]))[:MAX_SOURCES]
+            outlines = read_opml(decode_xml(answer.body[:MAX_FILE_BYTES]))[:MAX_SOURCES]
         except ValueError as error:
             source.fail(f"It is refused: {error}. Choose another list", now)
             return

@@ -17,6 +17,8 @@ _LOCAL_SUFFIXES = frozenset(
 
 def clean_url(text: str, base: str = "") -> str | None:
     """An absolute ASCII http(s) URL with a path, and no password, fragment or tracking code."""
+    if "\N{REPLACEMENT CHARACTER}" in text:  # a character was lost, so it is another address
+        return None
     try:
         parts = urlsplit(urljoin(base, text.strip()))
         port = parts.port

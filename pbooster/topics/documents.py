@@ -59,12 +59,15 @@ class DocumentReader:
         self._progress = progress or (lambda done, total: None)
         self._files_done = 0
         self.skipped = 0
+        self.garbled: list[str] = []  # the first places whose bytes were not UTF-8
         self.examples: list[str] = []
 
     def __iter__(self) -> Iterator[Document]:
         for path, folder_topic in self._files:
             for place, topic, text in self._read(path):
                 name = "_".join((topic or folder_topic or "").lower().split())
+                if "\ufffd" in text and len(self.garbled) < _EXAMPLES:
+                    self.garbled.append(place)
                 if not text.strip():
                     self._skip(f"{place}: no text")
                 elif name in ("", NO_TOPIC):
@@ -187,7 +190,7 @@ def _json_lines(path: Path, lines: Iterable[str]) -> Iterator[_Row]:
     for number, line in enumerate(lines, 1):
         if line.strip():
             try:
-                row = json.loads(line)
+                row = json.loads(line.rstrip().removesuffix(","))
             except (ValueError, RecursionError):
                 row = None
             yield number, row if isinstance(row, dict) else "not a JSON object on one line"

@@ -8,7 +8,7 @@ import re
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from selectolax.lexbor import LexborHTMLParser, LexborNode
+from selectolax.lexbor import LexborDocumentOptions, LexborHTMLParser, LexborNode
 
 from pbooster.topics.markup import decode_page, within_limits
 
@@ -63,7 +63,9 @@ class _Block:
 
 def parse_html(body: bytes, content_type: str) -> LexborHTMLParser:
     """Parse whatever a server sent, in any charset, whole or cut short. It never fails."""
-    return LexborHTMLParser(within_limits(decode_page(body, content_type)))
+    markup = within_limits(decode_page(body, content_type))
+    # Mutation events make the options of a <select> quadratic.
+    return LexborHTMLParser(markup, options=LexborDocumentOptions.WO_EVENTS)
 
 
 def read_page(body: bytes, content_type: str) -> PageText:

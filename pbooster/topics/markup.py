@@ -43,9 +43,9 @@ def _names(text: str) -> frozenset[str]:
 _FORMATTING = _names("a b big code em font i nobr s small strike strong tt u")
 _NEVER_NESTED = _names(
     "area base br col embed hr img input link meta param source track wbr "  # void
-    "dd dt li option p td th tr "  # closed by the next of their kind
-    "circle ellipse line path polygon polyline rect stop use"  # SVG, written as <path/>
+    "option p td th tr"  # closed by the next of their kind
 )
+_LIST_ITEMS = {"li": "li", "dd": "dd", "dt": "dd"}  # so are these, unless the two kinds alternate
 
 
 def decode_page(body: bytes, content_type: str) -> str:
@@ -66,10 +66,10 @@ def decode_text(body: bytes) -> str:
     encoding = detect_encoding(body)
     if encoding != "utf-8-sig" or body.startswith(codecs.BOM_UTF8):
         return body.decode(encoding, errors="replace")
-    try:
-        return codecs.getincrementaldecoder("utf-8")().decode(body)
-    except UnicodeDecodeError:
-        return body.decode("windows-1252", errors="replace")
+    text = codecs.getincrementaldecoder("utf-8")("replace").decode(body)
+    non_ascii = len(text) - len(text.encode("ascii", errors="ignore"))
+    is_mostly_valid = 2 * text.count("\ufffd") <= non_ascii  # a stray byte changes nothing
+    return text if is_mostly_valid else body.decode("windows-1252", errors="replace")
 
 
 def within_limits(markup: str) -> str:
@@ -95,6 +95,7 @@ class _Unclosed:
     def __init__(self) -> None:
         self._open: Counter[str] = Counter()
         self._depth = 0
+        self._last_item: str | None = None
         self._formatting: defaultdict[str, list[int]] = defaultdict(list)  # sizes in bytes
         self._formatting_bytes = 0
         self._copied_bytes = 0
@@ -104,10 +105,14 @@ class _Unclosed:
         return self._depth > MAX_DEPTH or self._copied_bytes > _MAX_COPIED_BYTES
 
     def note(self, name: str, attributes: str, *, is_end: bool) -> None:
-        if (is_end or name == "a") and self._open[name]:  # a link closes the one before it
+        closes_the_last = name == "a"
+        if name in _LIST_ITEMS:
+            name = _LIST_ITEMS[name]
+            closes_the_last, self._last_item = name == self._last_item, name
+        if (is_end or closes_the_last) and self._open[name]:
             self._close(name)
         self._copied_bytes += self._formatting_bytes
-        if is_end or name in _NEVER_NESTED:
+        if is_end or name in _NEVER_NESTED or (self._open["svg"] and attributes.endswith("/")):
             return
         self._open[name] += 1
         self._depth += 1

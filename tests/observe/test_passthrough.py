@@ -180,12 +180,13 @@ def splice(*arguments, real=os.splice, **options):
 os.splice = splice
 """
     data = random.Random(2).randbytes(4_000_000)
-    with Server(lambda sock: sock.recv(1) and sock.sendall(data)) as server:
-        with program(tmp_path, before=spy) as observer, observer.tunnel(server.port) as sock:
+    server = Server(lambda sock: sock.recv(1) and sock.sendall(data))
+    with server, program(tmp_path, before=spy) as observer:
+        with observer.tunnel(server.port) as sock:
             sock.sendall(b"\0")
             assert read_to_end(sock) == data
-            counts = re.findall(r"spliced (\d+)", observer.log)
-            assert sum(map(int, counts)) == 2 * len(data)  # into a pipe, and out
+        counts = re.findall(r"spliced (\d+)", observer.log)
+        assert sum(map(int, counts)) == 2 * len(data)  # into a pipe, and out again
 
 
 def test_a_half_close_is_passed_on_and_the_answer_still_comes(kernel):

@@ -91,6 +91,12 @@ def test_opml_reads_alike_in_any_encoding(read, encoding):
     assert read(OPML.encode(encoding)) == (["https://a.example/rss"], [])
 
 
+@pytest.mark.parametrize("saved_as", ["cp1251", "utf-8"])
+def test_opml_may_declare_a_code_page(read, saved_as):
+    text = OPML.replace("?>", ' encoding="windows-1251"?>').replace("é", "").replace("rss", "я")
+    assert read(text.encode(saved_as)) == (["https://a.example/%D1%8F"], [])
+
+
 def test_a_comma_in_a_listed_url_is_kept(read):
     assert read("https://a.example/rss?tags=a,b\n")[0] == ["https://a.example/rss?tags=a,b"]
 

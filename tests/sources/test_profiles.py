@@ -1,5 +1,6 @@
 import json
 
+import numpy as np
 import pytest
 
 from pbooster.sources.social import rate_limit_wait
@@ -25,8 +26,8 @@ async def test_a_strangers_history_is_what_those_they_follow_post(server, lab, c
     assert len(server.calls) == 5  # the account, its follows, and three accounts' posts
     assert [page.url for page in lab.pages] == [server.page] * 3
     pool = home.wait(0)
-    feeds = [{pool.links[at].url for at in pool.feed(n)} for n in range(len(pool.sizes))]
-    assert posted(home) in feeds
+    histories = pool.draw_histories(50, 20, np.random.default_rng(0))
+    assert posted(home) in [{pool.links[at].url for at in history} for history in histories]
     assert (home.row(server.page)["state"], home.catalogue.problems()) == ("in_use", [])
 
 

@@ -37,6 +37,7 @@ _SAVED = {
     "plain.jsonl": JSON_LINES,
     "packed.jsonl.gz": gzip.compress(JSON_LINES.encode()),
     "windows.jsonl": f"\n{JSON_LINES}\n\n".replace("\n", "\r\n").encode("utf-16"),
+    "commas.jsonl": JSON_LINES.replace("\n", ",\n"),
     "no_suffix": JSON_LINES,
     "array.json": json.dumps(RECORDS, indent=2),
     "plain.csv": table(),
@@ -109,6 +110,13 @@ def test_bad_rows_are_counted_and_shown(save):
 def test_a_file_that_cannot_be_trusted_is_refused(save, name, content, message):
     with pytest.raises(InputError, match=message):
         list(DocumentReader([save(name, content)]))
+
+
+def test_letters_lost_to_a_code_page_are_pointed_out(save):
+    path = save("a.csv", table().encode("cp1252"))
+    reader = DocumentReader([path])
+    assert len(list(reader)) == len(DOCUMENTS)
+    assert reader.garbled == [f"{path}, row 4"]
 
 
 def test_an_endless_line_is_refused(save, monkeypatch):

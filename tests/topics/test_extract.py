@@ -100,6 +100,7 @@ def test_a_page_cut_inside_a_character_is_still_utf8():
     "hostile",
     [
         pytest.param("<div>" * 200_000, id="nesting"),
+        pytest.param("<li><dd>" * 100_000, id="nested list items"),
         pytest.param("<div><!--</div>-->" * 100_000, id="nesting behind comments"),
         pytest.param('<div title="></div>">' * 100_000, id="nesting behind attributes"),
         pytest.param("".join(f"<p><b id={n}>" for n in range(400)) + "<p>x" * 9000, id="copies"),
@@ -112,6 +113,15 @@ def test_a_hostile_page_is_cut_and_its_start_is_read(hostile):
     tree = parse_html(f"<p>{FOOD}</p>{hostile}".encode(), "")
     assert tree.raw_html.count(b"<") < 4 * MAX_DEPTH
     assert page_text(tree).text.startswith(FOOD)
+
+
+def test_a_stray_byte_does_not_change_the_charset():
+    assert RUSSIAN in read_page(b"<p>\xa9 " + RUSSIAN.encode(), "").text
+
+
+def test_tags_that_need_no_end_do_not_count_as_nesting():
+    sloppy = "<ul>" + "<li><p><a href=a><img><svg><path/></svg>" * 2 * MAX_DEPTH + "</a></ul>"
+    assert read(f"{sloppy}<p>{FOOD}").text == FOOD
 
 
 def test_text_nested_within_the_limit_is_read():

@@ -1,0 +1,116 @@
+"""Read a graph folder: `follows.tsv` (user, followed) and `posts.tsv` (user, url, topic or text)."""
+
+import csv
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from functools import partial
+from itertools import islice
+from pathlib import Path
+
+from pbooster.errors import InputError
+from pbooster.evaluation.graph import Graph
+from pbooster.hosts import host_of
+from pbooster.textfile import open_text
+
+MAX_LINES = 5_000_000
+MAX_LINE_LENGTH = 100_000
+_HEADER_WITHIN_LINES = 20
+_DELIMITERS = "\t,;|"
+
+Classify = Callable[[str], str | None]
+Row = dict[str, str]
+
+
+def read_graph(
+    folder: Path, classify: Classify, progress: Callable[[float, float | None], None]
+) -> Graph:
+    """`classify` gives the topic of a post that has text but no topic."""
+    if not folder.is_dir():
+        raise InputError(f"{folder} is not a folder. Name one with follows.tsv and posts.tsv.")
+    follows_file, posts_file = _find(folder, "follows"), _find(folder, "posts")
+    follows = [(r["user"], r["followed"]) for _, r in _rows(follows_file, ("user", "followed"))]
+    return Graph(follows, _posts(posts_file, classify, progress))
+
+
+def _find(folder: Path, name: str) -> Path:
+    for suffix in (".tsv", ".tsv.gz", ".csv"):
+        if (path := folder / f"{name}{suffix}").exists():
+            return path
+    raise InputError(f"{folder} has no {name}.tsv. A graph is follows.tsv and posts.tsv.")
+
+
+def _posts(
+    path: Path, classify: Classify, progress: Callable[[float, float | None], None]
+) -> Iterator[tuple[str, str, str | None]]:
+    total = sum(1 for _ in _lines(path))
+    topics: dict[str, str | None] = {}
+    for number, row in _rows(path, ("user", "url"), ("topic", "text")):
+        url = row["url"]
+        if url not in topics and not host_of(url):
+            raise InputError(f"{path}, line {number}: {url[:80]!r} is not a URL. Correct it.")
+        if not topics.get(url):
+            text = row.get("text")
+            topics[url] = row.get("topic", "").casefold() or (classify(text) if text else None)
+        if number % 500 == 0:
+            progress(number, total)
+        yield row["user"], url, topics[url]
+
+
+def _lines(path: Path) -> Iterator[tuple[int, str]]:
+    with open_text(path) as file:
+        for number, line in enumerate(iter(partial(file.readline, MAX_LINE_LENGTH + 1), ""), 1):
+            if number > MAX_LINES:
+                raise InputError(f"{path} has over {MAX_LINES:,} lines. Use a part of the graph.")
+            if len(line) > MAX_LINE_LENGTH:
+                raise InputError(
+                    f"{path}, line {number}: over {MAX_LINE_LENGTH:,} characters. Shorten it."
+                )
+            yield number, line.rstrip("\n\x1a")
+
+
+def _rows(
+    path: Path, required: Sequence[str], one_of: Sequence[str] = ()
+) -> Iterator[tuple[int, Row]]:
+    """Each row under the header, by column name, with its line number."""
+    lines = _lines(path)
+    delimiter, header = _header(path, lines, required, one_of)
+    for number, line in lines:
+        cells = _cells(line, delimiter)
+        if not any(cells) or [cell.casefold() for cell in cells] == header:
+            continue
+        row = dict(zip(header, cells, strict=False))
+        if missing := [column for column in required if not row.get(column)]:
+            if line.startswith("#"):
+                continue
+            raise InputError(
+                f"{path}, line {number}: no {missing[0]}. Fill it in or remove the line."
+            )
+        if any(cells[len(header) :]) and header[-1] == "text":
+            row["text"] = " ".join(cells[len(header) - 1 :])
+        elif any(cells[len(header) :]):
+            raise InputError(
+                f"{path}, line {number}: more cells than the header has. "
+                "Put quotes around a cell that holds the separator."
+            )
+        yield number, row
+
+
+def _header(
+    path: Path, lines: Iterator[tuple[int, str]], required: Sequence[str], one_of: Sequence[str]
+) -> tuple[str, list[str]]:
+    for _, line in islice(lines, _HEADER_WITHIN_LINES):
+        for delimiter in _DELIMITERS:
+            names = _cells(line.casefold().lstrip("#"), delimiter)
+            if set(required) <= set(names) and (not one_of or set(one_of) & set(names)):
+                return delimiter, names
+    columns = ", ".join(filter(None, [*required, " or ".join(one_of)]))
+    raise InputError(f"{path} has no header. Start it with these names, between tabs: {columns}.")
+
+
+def _cells(line: str, delimiter: str) -> list[str]:
+    """One line alone, so that a stray quote in a post's text cannot swallow the rows below."""
+    cells = line.split(delimiter)
+    if '"' in line:
+        with suppress(csv.Error):
+            cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True, strict=True))
+    return [cell.strip() for cell in cells]
