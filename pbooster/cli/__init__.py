@@ -2,7 +2,6 @@
 
 import sys
 from importlib import import_module
-from importlib.util import find_spec
 
 import typer
 
@@ -10,7 +9,7 @@ from pbooster.errors import PBoosterError
 from pbooster.textfile import printable
 
 _COMMAND_MODULES = (
-    "run", "demo", "status", "plan", "classify", "config", "controls", "password",
+    "run", "demo", "status", "log", "plan", "classify", "config", "controls", "password",
     "history", "train", "evaluate", "router",
 )  # fmt: skip
 
@@ -25,8 +24,7 @@ def build_app() -> typer.Typer:
     )
     app.callback()(lambda: None)
     for name in _COMMAND_MODULES:
-        if find_spec(f"pbooster.cli.{name}"):
-            app.add_typer(import_module(f"pbooster.cli.{name}").app)
+        app.add_typer(import_module(f"pbooster.cli.{name}").app)
     return app
 
 

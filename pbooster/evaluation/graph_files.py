@@ -1,21 +1,16 @@
-"""Read a graph folder: `follows.tsv` (user, followed) and `posts.tsv` (user, url, topic or text)."""
+"""A graph folder: `follows.tsv` (user, followed) and `posts.tsv` (user, url, topic or text)."""
 
-import csv
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
-from functools import partial
 from itertools import islice
 from pathlib import Path
 
 from pbooster.errors import InputError
 from pbooster.evaluation.graph import Graph
 from pbooster.hosts import host_of
+from pbooster.tabular import DELIMITERS, HEADER_WITHIN_LINES, cells_of, numbered_lines
 from pbooster.textfile import open_text
 
 MAX_LINES = 5_000_000
-MAX_LINE_LENGTH = 100_000
-_HEADER_WITHIN_LINES = 20
-_DELIMITERS = "\t,;|"
 
 Classify = Callable[[str], str | None]
 Row = dict[str, str]
@@ -58,14 +53,7 @@ def _posts(
 
 def _lines(path: Path) -> Iterator[tuple[int, str]]:
     with open_text(path) as file:
-        for number, line in enumerate(iter(partial(file.readline, MAX_LINE_LENGTH + 1), ""), 1):
-            if number > MAX_LINES:
-                raise InputError(f"{path} has over {MAX_LINES:,} lines. Use a part of the graph.")
-            if len(line) > MAX_LINE_LENGTH:
-                raise InputError(
-                    f"{path}, line {number}: over {MAX_LINE_LENGTH:,} characters. Shorten it."
-                )
-            yield number, line.rstrip("\n\x1a")
+        yield from numbered_lines(file, path, MAX_LINES)
 
 
 def _rows(
@@ -75,7 +63,7 @@ def _rows(
     lines = _lines(path)
     delimiter, header = _header(path, lines, required, one_of)
     for number, line in lines:
-        cells = _cells(line, delimiter)
+        cells = cells_of(line, delimiter)
         if not any(cells) or [cell.casefold() for cell in cells] == header:
             continue
         row = dict(zip(header, cells, strict=False))
@@ -98,19 +86,10 @@ def _rows(
 def _header(
     path: Path, lines: Iterator[tuple[int, str]], required: Sequence[str], one_of: Sequence[str]
 ) -> tuple[str, list[str]]:
-    for _, line in islice(lines, _HEADER_WITHIN_LINES):
-        for delimiter in _DELIMITERS:
-            names = _cells(line.casefold().lstrip("#"), delimiter)
+    for _, line in islice(lines, HEADER_WITHIN_LINES):
+        for delimiter in DELIMITERS:
+            names = cells_of(line.casefold().lstrip("#"), delimiter)
             if set(required) <= set(names) and (not one_of or set(one_of) & set(names)):
                 return delimiter, names
     columns = ", ".join(filter(None, [*required, " or ".join(one_of)]))
     raise InputError(f"{path} has no header. Start it with these names, between tabs: {columns}.")
-
-
-def _cells(line: str, delimiter: str) -> list[str]:
-    """One line alone, so that a stray quote in a post's text cannot swallow the rows below."""
-    cells = line.split(delimiter)
-    if '"' in line:
-        with suppress(csv.Error):
-            cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True, strict=True))
-    return [cell.strip() for cell in cells]

@@ -60,6 +60,16 @@ def bind_addresses(endpoint: Endpoint, settings: Settings) -> list[str]:
     return list(dict.fromkeys([*map(str, find_lan(settings).addresses), "127.0.0.1"]))
 
 
+def reachable(endpoint: Endpoint, settings: Settings) -> Endpoint:
+    """An address that can be typed in, also where we listen on all of them."""
+    if endpoint.host in ("0.0.0.0", "::"):
+        endpoint = endpoint._replace(host="lan")
+    try:
+        return endpoint._replace(host=bind_addresses(endpoint, settings)[0])
+    except PBoosterError:
+        return endpoint._replace(host="127.0.0.1")
+
+
 def _private_interfaces() -> list[Lan]:
     return [
         lan

@@ -8,15 +8,14 @@ import asyncio
 import base64
 import json
 import math
-import os
 import re
-import socket
-from collections.abc import AsyncIterator, Callable, Iterator
-from contextlib import asynccontextmanager, contextmanager
+from collections.abc import AsyncIterator, Callable
+from contextlib import AbstractContextManager, asynccontextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from pbooster import local_socket
 from pbooster.hosts import normalise_host
 from pbooster.records import PageSeen, Sighting
 
@@ -129,14 +128,8 @@ class Decoder:
         return [message for message in decoded if message is not None]
 
 
-@contextmanager
-def socket_path(state_dir: Path) -> Iterator[str]:
-    """A name for the socket that fits in an address's 108 bytes, however deep state_dir is."""
-    folder = os.open(state_dir, os.O_PATH | os.O_DIRECTORY)
-    try:
-        yield f"/proc/self/fd/{folder}/{SOCKET_NAME}"
-    finally:
-        os.close(folder)
+def socket_path(state_dir: Path) -> AbstractContextManager[str]:
+    return local_socket.short_name(state_dir / SOCKET_NAME)
 
 
 @asynccontextmanager
@@ -158,12 +151,7 @@ async def receiving(
         def connection_lost(self, error: Exception | None) -> None:
             senders.discard(self._transport)
 
-    path = state_dir / SOCKET_NAME
-    path.unlink(missing_ok=True)
-    with socket.socket(socket.AF_UNIX) as listener:
-        with socket_path(state_dir) as short_path:
-            listener.bind(short_path)
-        path.chmod(0o600)
+    with local_socket.bound(state_dir / SOCKET_NAME) as listener:
         server = await asyncio.get_running_loop().create_server(Receiver, sock=listener)
         try:
             yield
@@ -171,4 +159,3 @@ async def receiving(
             server.close()
             for sender in list(senders):
                 sender.close()
-            path.unlink(missing_ok=True)

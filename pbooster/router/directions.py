@@ -3,9 +3,7 @@
 from pathlib import Path
 
 from pbooster.config import Settings
-from pbooster.config.values import Endpoint
-from pbooster.errors import PBoosterError
-from pbooster.observe.lan import bind_addresses, find_lan
+from pbooster.observe.lan import find_lan, reachable
 
 PAC_PATH = "/proxy.pac"
 
@@ -14,7 +12,7 @@ def directions(settings: Settings, config: Path | None) -> str:
     scheme = "https" if settings.dashboard.tls_certificate else "http"
     rows = [
         *_for_devices(settings),
-        ("Dashboard", f"{scheme}://{_reachable(settings.dashboard.listen, settings)}/"),
+        ("Dashboard", f"{scheme}://{reachable(settings.dashboard.listen, settings)}/"),
         ("Settings", f"{config} (saving it applies it)" if config else "the defaults"),
     ]
     lines = [f"  {label:<11}{text}" for label, text in rows]
@@ -25,7 +23,7 @@ def _for_devices(settings: Settings) -> list[tuple[str, str]]:
     if settings.mode != "proxy":
         interface = find_lan(settings).interface
         return [("Devices", f"all on {interface} that use this machine as their gateway")]
-    proxy = _reachable(settings.proxy.listen, settings)
+    proxy = reachable(settings.proxy.listen, settings)
     rows = [
         ("Proxy", f"set a device's HTTP and HTTPS proxy to {proxy}; it needs no certificate"),
         ("", f"or its automatic proxy URL to http://{proxy}{PAC_PATH}"),
@@ -34,13 +32,3 @@ def _for_devices(settings: Settings) -> list[tuple[str, str]]:
     if proxy.is_loopback:
         rows.insert(2, ("", "Only this machine can reach it. For others, add `--listen lan`."))
     return rows
-
-
-def _reachable(endpoint: Endpoint, settings: Settings) -> Endpoint:
-    """An address that can be typed in, also where we listen on all of them."""
-    if endpoint.host in ("0.0.0.0", "::"):
-        endpoint = endpoint._replace(host="lan")
-    try:
-        return endpoint._replace(host=bind_addresses(endpoint, settings)[0])
-    except PBoosterError:
-        return endpoint._replace(host="127.0.0.1")

@@ -9,12 +9,14 @@ from pbooster.decoys.trust import Trust
 from pbooster.errors import InputError
 from pbooster.sources.entries import check_entries
 from pbooster.topics.resolver import resolver_for
+from pbooster.web.server import tls_context
 
 
 def check_settings(settings: Settings) -> list[str]:
     """Raise an InputError for whatever the engine would refuse. Gives notes on what it skips."""
     check_topics(settings, resolver_for(settings.topics).topics)
     Trust(settings.decoys.ca_file)
+    tls_context(settings.dashboard)
     never_visit = NeverVisit(None)
     never_visit.configure(settings.decoys.never_visit)
     return check_entries(settings) + never_visit.problems()

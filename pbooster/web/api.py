@@ -1,0 +1,132 @@
+"""The JSON API. docs/api.md describes each route."""
+
+from dataclasses import replace
+from typing import Any
+
+from aiohttp import web
+
+from pbooster.observe.lan import reachable
+from pbooster.store.log import LogQuery
+from pbooster.web import arguments
+from pbooster.web.arguments import body_of, query_of
+from pbooster.web.backend import Backend, Erasure
+from pbooster.web.export import CSV_HEADER, csv_lines
+from pbooster.web.metrics import metrics_text
+
+
+class Api:
+    def __init__(self, backend: Backend) -> None:
+        self._backend = backend
+
+    def routes(self) -> list[web.RouteDef]:
+        return [
+            web.get("/api/status", self._status),
+            web.get("/api/timeline", self._timeline),
+            web.get("/api/log", self._log),
+            web.get("/api/log.csv", self._log_as_csv),
+            web.get("/api/devices", self._devices),
+            web.post("/api/devices", self._change_device),
+            web.get("/api/sources", self._sources),
+            web.get("/api/settings", self._settings),
+            web.post("/api/settings", self._change_settings),
+            web.get("/api/preview", self._preview),
+            web.post("/api/topic", self._correct_topic),
+            web.post("/api/pause", self._pause),
+            web.post("/api/resume", self._resume),
+            web.post("/api/forget", self._forget),
+            web.get("/metrics", self._metrics),
+        ]
+
+    async def _status(self, _request: web.Request) -> web.Response:
+        return web.json_response(await self._backend.status())
+
+    async def _timeline(self, request: web.Request) -> web.Response:
+        hours = query_of(request, arguments.Timeline).hours
+        return web.json_response(await self._backend.timeline(hours))
+
+    async def _log(self, request: web.Request) -> web.Response:
+        rows = await self._backend.log(_log_query(request))
+        return web.json_response([row._asdict() for row in rows])
+
+    async def _log_as_csv(self, request: web.Request) -> web.StreamResponse:
+        query = replace(_log_query(request), limit=arguments.MAX_LOG_ROWS // 5)
+        rows = await self._backend.log(query)
+        response = web.StreamResponse(
+            headers={
+                "Content-Type": "text/csv; charset=utf-8",
+                "Content-Disposition": "attachment; filename=pbooster-log.csv",
+            }
+        )
+        await response.prepare(request)
+        await response.write(CSV_HEADER.encode("utf-8-sig"))  # Excel needs the mark
+        while rows:
+            await response.write(csv_lines(rows).encode())
+            rows = await self._backend.log(replace(query, before=rows[-1].cursor))
+        return response
+
+    async def _devices(self, _request: web.Request) -> web.Response:
+        return web.json_response(await self._backend.devices())
+
+    async def _change_device(self, request: web.Request) -> web.Response:
+        change = await body_of(request, arguments.DeviceChange)
+        given = change.model_dump(exclude={"device"}, exclude_unset=True)
+        await self._backend.change_settings(
+            {("devices", change.device, key): value for key, value in given.items()}
+        )
+        return await self._devices(request)
+
+    async def _sources(self, _request: web.Request) -> web.Response:
+        return web.json_response(await self._backend.sources())
+
+    async def _settings(self, _request: web.Request) -> web.Response:
+        settings, path = self._backend.settings, self._backend.config_path
+        proxy = reachable(settings.proxy.listen, settings)
+        return web.json_response(
+            {
+                "settings": settings.as_json(),
+                "file": path and str(path),
+                "proxy": proxy._asdict() | {"address": str(proxy), "loopback": proxy.is_loopback},
+            }
+        )
+
+    async def _change_settings(self, request: web.Request) -> web.Response:
+        given = (await body_of(request, arguments.Changes)).root
+        changes: dict[tuple[str, ...], Any] = {tuple(k.split(".")): v for k, v in given.items()}
+        await self._backend.change_settings(changes)
+        return await self._settings(request)
+
+    async def _preview(self, request: web.Request) -> web.Response:
+        asked, settings = query_of(request, arguments.Preview), self._backend.settings
+        preview = await self._backend.preview(
+            settings.lambda_ if asked.lambda_ is None else asked.lambda_,
+            asked.h or settings.h,
+            settings.decoys.per_visit if asked.per_visit is None else asked.per_visit,
+        )
+        return web.json_response(preview)
+
+    async def _correct_topic(self, request: web.Request) -> web.Response:
+        given = await body_of(request, arguments.HostTopic)
+        await self._backend.change_settings({("topics", "overrides", given.host): given.topic})
+        return web.json_response(given.model_dump())
+
+    async def _pause(self, request: web.Request) -> web.Response:
+        await self._backend.pause((await body_of(request, arguments.Pause)).seconds)
+        return await self._status(request)
+
+    async def _resume(self, request: web.Request) -> web.Response:
+        await self._backend.resume()
+        return await self._status(request)
+
+    async def _forget(self, request: web.Request) -> web.Response:
+        erasure = Erasure(**(await body_of(request, arguments.Forget)).model_dump())
+        return web.json_response(await self._backend.forget(erasure))
+
+    async def _metrics(self, _request: web.Request) -> web.Response:
+        return web.Response(
+            body=metrics_text(await self._backend.status()).encode(),
+            headers={"Content-Type": "text/plain; version=0.0.4; charset=utf-8"},
+        )
+
+
+def _log_query(request: web.Request) -> LogQuery:
+    return LogQuery(**query_of(request, arguments.Log).model_dump())

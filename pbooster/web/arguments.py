@@ -1,0 +1,104 @@
+"""What each API call takes, checked before anything acts on it."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, Literal, TypeVar
+
+from aiohttp import web
+from pydantic import BaseModel, ConfigDict, Field, RootModel, ValidationError
+
+from pbooster.config.values import DeviceKey, Host
+from pbooster.errors import InputError
+from pbooster.store.log import Kind
+
+MAX_LOG_ROWS = 5000
+_LATEST_TIME = 2**40
+
+# Keys that name files, addresses or networks are for the file alone: a stolen login must not
+# be able to point the engine at them.
+EditableKey = Literal[
+    "lambda",
+    "h",
+    "strategy",
+    "decoys.per_visit",
+    "decoys.daily_bytes",
+    "decoys.avoid_topics",
+    "storage.keep",
+    "storage.retention_days",
+]
+
+Model = TypeVar("Model", bound=BaseModel)
+
+
+class Arguments(BaseModel):
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, str_max_length=1000)
+
+
+class Login(Arguments):
+    password: str
+
+
+class Pause(Arguments):
+    seconds: float | None = Field(default=None, gt=0, le=10**10)
+
+
+class Forget(Arguments):
+    host: str | None = None
+    device: str | None = None
+    since: float | None = Field(default=None, ge=0, le=_LATEST_TIME)
+    until: float | None = Field(default=None, ge=0, le=_LATEST_TIME)
+    everything: bool = False
+
+
+class Timeline(Arguments):
+    hours: int = Field(default=24, ge=1, le=24 * 366)
+
+
+class Log(Arguments):
+    kind: Kind | None = None
+    text: str = ""
+    device: str | None = None
+    before: str | None = None
+    limit: int = Field(default=100, ge=1, le=MAX_LOG_ROWS)
+
+
+class Preview(Arguments):
+    lambda_: float | None = Field(default=None, alias="lambda", ge=0, le=10**6)
+    h: int | None = Field(default=None, ge=1, le=100_000)
+    per_visit: float | None = Field(default=None, ge=0, le=1000)
+
+
+class HostTopic(Arguments):
+    host: Host
+    topic: str
+
+
+class DeviceChange(Arguments):
+    device: DeviceKey
+    name: str | None = None
+    observe: bool | None = None
+
+
+class Changes(RootModel[dict[EditableKey, int | float | str | list[str]]]):
+    pass
+
+
+async def body_of(request: web.Request, model: type[Model]) -> Model:
+    with _as_input_error():
+        return model.model_validate_json(await request.read() or b"{}")
+
+
+def query_of(request: web.Request, model: type[Model]) -> Model:
+    given: dict[str, Any] = {key: value for key, value in request.query.items() if value}
+    with _as_input_error():
+        return model.model_validate(given)
+
+
+@contextmanager
+def _as_input_error() -> Iterator[None]:
+    try:
+        yield
+    except ValidationError as error:
+        first = error.errors()[0]
+        name = f"`{str(first['loc'][0])[:80]}`" if first["loc"] else "The request"
+        raise InputError(f"{name} is wrong: {first['msg'].removeprefix('Value error, ')}.") from None
