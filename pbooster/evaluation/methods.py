@@ -9,10 +9,19 @@ import numpy as np
 from pbooster.core.arrays import Ints
 from pbooster.core.planner import PlanSettings, Profile, Strategy, plan_batch
 from pbooster.core.pool import LinkPool
+from pbooster.errors import InputError
 from pbooster.evaluation.graph import NO_TOPIC, Graph
 
 METHODS = ("original", "paper", "rivals", "random", "just-friends", "isp-polluter")
 _MAX_POLLUTER_LINKS = 20_000  # the paper's own example
+
+
+def checked_methods(names: Sequence[str] | None) -> list[str]:
+    """All of them, where none is named."""
+    wanted = [name.strip().lower() for given in names or METHODS for name in given.split(",")]
+    if unknown := [name for name in wanted if name not in METHODS]:
+        raise InputError(f"There is no method `{unknown[0][:80]}`. Use {', '.join(METHODS)}.")
+    return list(dict.fromkeys(wanted))
 
 
 @dataclass(frozen=True, slots=True)
@@ -130,6 +139,6 @@ class _Supply:
 
     def draw(self, count: int, rng: np.random.Generator) -> Ints:
         """One link each from `count` random feeds, whatever its topic."""
-        if not count:
+        if not (count and len(self._pool.sizes)):
             return self._links[:0]
         return self._links[self._pool.draw_histories(count, 1, rng).ravel()]
