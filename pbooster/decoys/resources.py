@@ -39,7 +39,8 @@ class Resource(NamedTuple):
 
 def page_resources(tree: LexborHTMLParser, base: str, page_url: str) -> tuple[Resource, ...]:
     """In the order of the page. One with too many keeps at least one from each host."""
-    found = _resolved(islice(_references(tree), _MAX_REFERENCES), base, is_secure(page_url))
+    references = (reference for reference in _references(tree) if reference[0])
+    found = _resolved(islice(references, _MAX_REFERENCES), base, is_secure(page_url))
     first_on_host: dict[str, Resource] = {}
     for resource in found:
         first_on_host.setdefault(host_in(resource.url), resource)

@@ -1,5 +1,7 @@
 """robots.txt (RFC 9309), which decoys obey for pages."""
 
+import codecs
+import re
 import zlib
 
 from protego import Protego
@@ -10,9 +12,18 @@ AGENT = "PBooster"
 MAX_BYTES = 512_000  # the least that the RFC lets a client read
 KEEP_SECONDS = 86400  # the most that it advises
 
+_ESCAPED_LETTER = re.compile(r"%(?=[46][1-9A-F]|[57][0-9A])", re.IGNORECASE)
+
 
 def allows(rules: bytes, url: str, agent: str = AGENT) -> bool:
-    return Protego.parse(rules.decode("utf-8-sig", errors="replace")).can_fetch(url, agent)
+    """`url` must be percent-encoded. Where parsers disagree on an escape, the stricter one wins."""
+    text = rules.lstrip(codecs.BOM_UTF8).decode(errors="replace")  # also a mark that is cut short
+    readings = {(text, url), (_as_written(text), _as_written(url))}
+    return url.isascii() and all(Protego.parse(t).can_fetch(u, agent) for t, u in readings)
+
+
+def _as_written(text: str) -> str:
+    return _ESCAPED_LETTER.sub("%25", text)
 
 
 class RobotsFiles:

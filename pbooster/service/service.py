@@ -189,7 +189,13 @@ class Service:
         await asyncio.gather(*self.in_flight, return_exceptions=True)
 
     async def save_loader(self) -> None:
-        await self.on_worker(self.engine.saver.put, "loader", self.loader.snapshot())
+        def save(snapshot: Json) -> None:
+            if not self.engine.books.keeps_hosts:  # a resting host may be one that was looked up
+                resolve, rests = self.engine.resolver.resolve, snapshot["rests"].items()
+                snapshot["rests"] = {h: end for h, end in rests if resolve(h).basis == "table"}
+            self.engine.saver.put("loader", snapshot)
+
+        await self.on_worker(save, self.loader.snapshot())
 
     async def close(self) -> None:
         await self.cancel_loads()

@@ -78,8 +78,8 @@ async def test_tasks_descriptors_and_objects_stay_flat(rig, lab, monkeypatch):
     monkeypatch.setattr("pbooster.decoys.client.RESPONSE_SECONDS", 0.3)
     lab.fallback = site
     idle = in_use()
-    objects = await browse(20)
-    assert await browse(80) - objects < 400
+    objects = await browse(50)
+    assert await browse(50) - objects < 100
 
 
 @pytest.mark.parametrize("path", ["/robots.txt", "/", "/site.css"])

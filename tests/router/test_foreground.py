@@ -75,8 +75,8 @@ def test_the_mode_changes_when_the_file_is_saved(house):
     house.configure(mode="transparent")
     wait_for(lambda: house.path() == PROXIED, "transparent mode")
     house.configure(mode="proxy", proxy={"listen": "lan"})
-    wait_for(lambda: house.path(4, "https", "--proxy", f"{ROUTER_LAN[4]}:8080"), "proxy mode")
-    assert "pbooster" not in house.net.router.ruleset()
+    wait_for(lambda: house.net.curl("https://a.example/", "-x", f"{ROUTER_LAN[4]}:8080"), "proxy mode")
+    wait_for(lambda: "pbooster" not in house.net.router.ruleset(), "the rules to go")
     process.send_signal(signal.SIGINT)
     assert process.wait() == 0
     assert "Starting it again" not in house.said and "Traceback" not in house.said

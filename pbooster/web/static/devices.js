@@ -1,7 +1,7 @@
 import { get, post } from "./api.js";
 import { ask, el, field, notify, showChanged, table } from "./dom.js";
 import { confirmForget } from "./forget.js";
-import { count, deviceName, moment } from "./format.js";
+import { counted, deviceName, moment } from "./format.js";
 
 function edit(device) {
   const name = el("input", { id: "name", value: device.name, maxlength: 100 });
@@ -21,7 +21,7 @@ function line(device) {
     "tr",
     el("td.main", el("bdi", name), el("span.faint", [device.address, device.mac].filter((text) => text && text !== name).join(", "))),
     el("td", device.observe ? (device.decrypt ? "Observed, HTTPS decrypted" : "Observed") : "Left out"),
-    el("td.tight", `${count(device.visits)} visits`),
+    el("td.tight", counted(device.visits, "visit")),
     el("td.tight", device.last_seen ? moment(device.last_seen) : "never seen"),
     el("td", (device.address || device.mac) && action("Edit", () => edit(device))),
     el("td", action("Forget", () => confirmForget(name, { device: device.key }))),

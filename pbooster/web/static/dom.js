@@ -41,8 +41,10 @@ export function showChanged(node, data, build) {
   node.shown = text;
   const focused = node.contains(document.activeElement) && document.activeElement.dataset.key;
   node.replaceChildren(...[build()].flat().filter(Boolean));
-  [...node.querySelectorAll("[data-key]")].find((child) => child.dataset.key === focused)?.focus();
+  focusOn(focused);
 }
+
+const focusOn = (key) => [...document.querySelectorAll("[data-key]")].find((node) => node.dataset.key === key)?.focus();
 
 let noticeTimer;
 export function notify(text) {
@@ -68,6 +70,11 @@ export function form(action, ...children) {
 }
 
 export function ask(title, content, verb, action) {
+  const opener = document.activeElement.dataset.key;
+  const onclose = () => {
+    dialog.remove();
+    focusOn(opener);
+  };
   const done = async () => {
     await action();
     dialog.close();
@@ -79,7 +86,7 @@ export function ask(title, content, verb, action) {
   );
   const dialog = el(
     "dialog.card",
-    { "aria-label": title, onclose: () => dialog.remove() },
+    { "aria-label": title, onclose },
     el("h2", title),
     form(done, content, buttons),
   );

@@ -1,11 +1,11 @@
 import { get, post } from "./api.js";
 import { ask, card, el, field, form, notify, select } from "./dom.js";
-import { count, deviceName } from "./format.js";
+import { counted, deviceName } from "./format.js";
 
 export function confirmForget(what, erasure) {
   ask(`Forget ${what}?`, el("p", "This erases it from the router for good."), "Erase", async () => {
     const erased = await post("forget", erasure);
-    notify(`Erased ${count(erased.visits)} visits and ${count(erased.decoys)} decoys.`);
+    notify(`Erased ${counted(erased.visits, "visit")} and ${counted(erased.decoys, "decoy")}.`);
   });
 }
 

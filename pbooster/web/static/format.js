@@ -1,4 +1,5 @@
 export const count = (number) => Math.round(number).toLocaleString();
+export const counted = (number, noun) => `${count(number)} ${noun}${number === 1 ? "" : "s"}`;
 
 export function bytes(number) {
   const [unit, size] = [["GB", 1e9], ["MB", 1e6], ["kB", 1e3]].find(([, s]) => number >= s) ?? ["B", 1];

@@ -17,8 +17,8 @@ function correctTopic(row, topics) {
 }
 
 function line(row, names, topics) {
-  const action = (text, label, onclick) =>
-    row.host ? el("button.link", { "aria-label": label, "data-key": row.cursor + text, onclick }, text) : null;
+  const action = (key, text, label, onclick) =>
+    row.host ? el("button.link", { "aria-label": label, "data-key": row.cursor + key, onclick }, text) : null;
   const isVisit = row.kind === "visit";
   const outcome = row.outcome === "delivered" ? bytes(row.wire_bytes) : row.outcome;
   return el(
@@ -26,9 +26,9 @@ function line(row, names, topics) {
     el("td.tight", moment(row.time)),
     el("td.tight", el(`span.kind.${row.kind}`, isVisit ? "● Visit" : "◌ Decoy")),
     el("td.main", el("bdi", row.host || "(a look-up)"), (row.title || row.url) && el("bdi.faint", { title: row.url }, row.title || row.url)),
-    el("td", action(topicName(row.topic), `${topicName(row.topic)}: change the topic of ${row.host}`, () => correctTopic(row, topics))),
+    el("td", action("topic", topicName(row.topic), `${topicName(row.topic)}: change the topic of ${row.host}`, () => correctTopic(row, topics))),
     el("td", isVisit ? (names.get(row.device) ?? row.device) : outcome),
-    el("td", isVisit && action("Forget", `Forget ${row.host}`, () => confirmForget(row.host, { host: row.host }))),
+    el("td", isVisit && action("forget", "Forget", `Forget ${row.host}`, () => confirmForget(row.host, { host: row.host }))),
   );
 }
 
