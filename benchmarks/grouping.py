@@ -3,13 +3,14 @@
     python -m benchmarks.grouping [$DATA]
 
 Real visits are padded with the connections of real page loads and with periodic background
-traffic. The rules were tuned on the first 60% of each person's visits with half of the captures
-(`--tuning`); the default run uses the later visits and the other captures.
+traffic. Rules and weights were tuned on the first 60% of each person's visits with half of the
+captures (`--tuning`); the default run uses the later visits and the other captures.
 """
 
 import argparse
 import bisect
 import csv
+import itertools
 import math
 import random
 import time
@@ -24,8 +25,11 @@ from pbooster.hosts import normalise_host, site_of
 from pbooster.observe.visits import VisitGrouper
 from pbooster.records import Sighting
 from pbooster.topics.resolver import resolver_for
-from tests.support import SHARED_DATA
+from tests.support import REPO, SHARED_DATA
 
+WEIGHTS = REPO / "pbooster/observe/data/clues.tsv"
+SEEDS = (1, 2, 3, 4, 5)  # each deals the captures out to the sites anew
+FITTING_ROUNDS = 3
 MATCH_SECONDS = 2.0  # rows on one site closer than this are one page load: redirects, mostly
 RECONNECT_SECONDS = 5.0
 REUSE_SECONDS = 60.0
@@ -130,42 +134,79 @@ def count_matches(truth, found):
     return matches
 
 
-def measure(data, *, tuning=False, seed=1, view=list, use_table=True):
-    """Precision, recall, and sightings for each second of CPU time."""
-    resolver = resolver_for(TopicSettings())
-    is_known = (lambda host: resolver.resolve(host).basis == "table") if use_table else None
+def replays(data, tuning, seed, view):
+    """Each person's page loads, and the sightings that they would make."""
     loads = read_loads(data, tuning)
-    totals = Counter()
     for visits in read_visits(data).values():
         cut = int(0.6 * len(visits))
         truth = page_loads(visits[:cut] if tuning else visits[cut:])
-        sightings = view(pad(truth, loads, random.Random(seed)))
-        grouper, started = VisitGrouper(is_known), time.process_time()
-        found = [visit for sighting in sightings for visit in grouper.add(sighting)]
-        found += grouper.flush()
-        totals.update(seconds=time.process_time() - started, sightings=len(sightings))
-        totals.update(truth=len(truth), found=len(found), matches=count_matches(truth, found))
+        yield truth, view(pad(truth, loads, random.Random(seed)))
+
+
+def group(grouper, sightings):
+    return [visit for sighting in sightings for visit in grouper.add(sighting)] + grouper.flush()
+
+
+def measure(data, *, tuning=False, seeds=SEEDS, view=list):
+    """Precision, recall, and sightings for each second of CPU time."""
+    is_known, totals = resolver_for(TopicSettings()).is_known_site, Counter()
+    for seed in seeds:
+        for truth, sightings in replays(data, tuning, seed, view):
+            started = time.process_time()
+            found = group(VisitGrouper(is_known), sightings)
+            totals.update(seconds=time.process_time() - started, sightings=len(sightings))
+            totals.update(truth=len(truth), found=len(found), matches=count_matches(truth, found))
     matches = totals["matches"]
     speed = totals["sightings"] / totals["seconds"]
     return matches / totals["found"], matches / totals["truth"], speed
+
+
+def fit(data):
+    """Logistic regression. Later rounds learn from what follows the earlier rounds' mistakes."""
+    from sklearn.feature_extraction.text import CountVectorizer
+    from sklearn.linear_model import LogisticRegression
+
+    is_known = resolver_for(TopicSettings()).is_known_site
+    examples, labels, weights = [], [], None
+
+    def learn_from(truth, sightings, view):
+        leaders = {(s.time, s.host) for s in view([Sighting(v.time, "", v.host) for v in truth])}
+
+        def judge(sighting, clues):
+            examples.append(clues)
+            labels.append((sighting.time, sighting.host) in leaders)
+            return sum(weights.get(clue, 0) for clue in clues) > 0 if weights else labels[-1]
+
+        group(VisitGrouper(is_known, judge), sightings)
+
+    seeds = itertools.count(100)
+    for _ in range(FITTING_ROUNDS):
+        for view in (list, list, in_whole_seconds, with_reuse):
+            for truth, sightings in replays(data, True, next(seeds), view):
+                learn_from(truth, sightings, view if view is in_whole_seconds else list)
+        words = CountVectorizer(analyzer=list)
+        model = LogisticRegression(C=0.1, fit_intercept=False, max_iter=500)
+        model.fit(words.fit_transform(examples), labels)
+        weights = dict(zip(words.get_feature_names_out(), model.coef_[0], strict=True))
+    rows = (f"{clue}\t{weight:.2f}\n" for clue, weight in weights.items())
+    WEIGHTS.write_text("# Made by `python -m benchmarks.grouping --fit`.\n" + "".join(rows))
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("data", nargs="?", type=Path, default=SHARED_DATA)
     parser.add_argument("--tuning", action="store_true")
-    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--fit", action="store_true", help="fit the clues' weights first")
     options = parser.parse_args()
+    if options.fit:
+        fit(options.data)
     print(f"{'':32}precision  recall  sightings/s")
-    for name, variant in {
-        "every page load connects": {},
-        "without the host table": {"use_table": False},
-        "whole seconds, as in a DNS log": {"view": in_whole_seconds},
-        "connections reused for 60 s": {"view": with_reuse},
+    for name, view in {
+        "every page load connects": list,
+        "whole seconds, as in a DNS log": in_whole_seconds,
+        "connections reused for 60 s": with_reuse,
     }.items():
-        precision, recall, speed = measure(
-            options.data, tuning=options.tuning, seed=options.seed, **variant
-        )
+        precision, recall, speed = measure(options.data, tuning=options.tuning, view=view)
         print(f"{name:32}{precision:9.3f}{recall:8.3f}{speed:13,.0f}")
 
 

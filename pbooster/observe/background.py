@@ -14,6 +14,7 @@ _MAX_BEATS = 8
 # Someone who pages through a site, or tries us out with a shell loop, keeps a fast beat too.
 _FAST_SECONDS = 20
 _FAST_PATIENCE_SECONDS = 900
+_PATIENCE_SECONDS = 150
 _WAKING_HOURS = 20  # nobody opens one host in more of a day's hours than this
 _DAY_MASK = 2**24 - 1
 _MAX_STORED = 200
@@ -45,9 +46,8 @@ class _Habit:
 
     @property
     def is_mechanical(self) -> bool:
-        if self.beats >= _BEATS_NEEDED and (
-            self.period >= _FAST_SECONDS or self.last - self.since >= _FAST_PATIENCE_SECONDS
-        ):
+        patience = _FAST_PATIENCE_SECONDS if self.period < _FAST_SECONDS else _PATIENCE_SECONDS
+        if self.beats >= _BEATS_NEEDED and self.last - self.since >= patience:
             return True
         return self.hours.bit_count() > _WAKING_HOURS
 

@@ -16,7 +16,7 @@ def test_a_listed_domain_covers_its_subdomains_and_no_lookalike():
         (Kind.FRONT, ["espn.com", "www.bbc.co.uk", "m.example.org", "www2.example.org"]),
         (Kind.SUBDOMAIN, ["en.wikipedia.org", "sports.yahoo.com", "www.media.example.org"]),
         (Kind.MACHINE, ["img3.example.org", "eu-api.example.org", "s1.example.org", "printer"]),
-        (Kind.MACHINE, ["192.0.2.1", "2001:db8::1", "nas.local", "1.2.0.192.in-addr.arpa"]),
+        (Kind.MACHINE, ["192.0.2.1", "2001:db8::1", "nas.local", "nas.lan"]),
         (Kind.INFRASTRUCTURE, ["fonts.gstatic.com", "www.google-analytics.com"]),
         (Kind.HIDDEN, ["cloudflare-ech.com"]),
     ],

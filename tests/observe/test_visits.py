@@ -1,4 +1,5 @@
 import json
+import pickle
 import random
 
 import pytest
@@ -161,8 +162,8 @@ def test_memory_is_bounded():
     for n in range(24_000):
         grouper.add(Sighting(n, f"device {n // 10}", f"site{n}.example"))
         if n % 12_000 == 11_999:
-            sizes.append([len(grouper._roles), len(grouper._streams), len(grouper._background)])
-    assert sizes[0] == sizes[1]
+            sizes.append(len(pickle.dumps([grouper._memory, grouper._streams, grouper._background])))
+    assert sizes[1] < 1.1 * sizes[0]
 
 
 names = st.sampled_from([*EMBEDS, "www.espn.com", "blog.nobody.example", "cloudflare-ech.com"])

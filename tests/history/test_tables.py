@@ -1,0 +1,149 @@
+import gzip
+import math
+import time
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from pbooster.errors import InputError
+from pbooster.history import read_history
+from pbooster.history.times import parse_time
+from pbooster.tabular import MAX_LINE_LENGTH
+
+CLEAN = """\
+time,url,title
+2026-03-04T10:00:00,https://www.espn.com/a,Scores
+2026-03-14T21:30:00,https://bücher.example/b,"Books, new"
+"""
+VISITS = [(1772618400, "www.espn.com"), (1773523800, "xn--bcher-kva.example")]
+
+
+@pytest.fixture(autouse=True)
+def _utc(monkeypatch):
+    monkeypatch.setenv("TZ", "UTC")
+    time.tzset()
+    yield
+    monkeypatch.undo()
+    time.tzset()
+
+
+@pytest.fixture(scope="module")
+def read(tmp_path_factory):
+    def read(content, **options):
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        history = read_history(path, **options)
+        return list(history), history
+
+    path = tmp_path_factory.mktemp("history") / "file"
+    return read
+
+
+def dated(first, second):
+    return CLEAN.replace("2026-03-04T10:00:00", first).replace("2026-03-14T21:30:00", second)
+
+
+SAVED = {
+    "clean": CLEAN,
+    "bom": CLEAN.encode("utf-8-sig"),
+    "utf-16": CLEAN.replace("\n", "\r\n").encode("utf-16"),
+    "gzip": gzip.compress(CLEAN.encode()),
+    "old mac": CLEAN.replace("\n", "\r"),
+    "semicolons": "sep=;\n" + CLEAN.replace(",", ";") + ";;\n;;\n",
+    "tabs": CLEAN.replace(",", "\t").replace("\n", "\n\n"),
+    "upper case": CLEAN.upper(),
+    "title above": "History of example.org\nSite,all of them\n\n" + CLEAN,
+    "no header": CLEAN.partition("\n")[2],
+    "header twice": CLEAN.replace("Scores\n", "Scores\ntime,url,title\n"),
+    "ports and dots": CLEAN.replace(".com/", ".com.:443/"),
+    "title on two lines": CLEAN.replace("Scores", '"Sco\nres"'),
+    "stray quote": CLEAN.replace("Scores", '"Scores'),
+    "day first": dated("04/03/2026 10:00", "14/03/2026 21:30"),
+    "month first": dated("3/4/26 10:00 AM", "3/14/26 9:30 PM"),
+    "dots": dated("04.03.2026 10:00", "14.03.2026 21:30"),
+    "words": dated("4 March 2026 10:00", "Sat Mar 14 2026 22:30:00 GMT+0100 (CET)"),
+    "zones": dated("2026-03-04T10:00:00Z", "2026-03-14 16:30-05:00"),
+    "unix": dated("1772618400", "1773523800000"),
+    "chrome and spreadsheet": dated("13417092000000000", "46095.8958333333"),
+    "two columns": CLEAN.replace("time", "Date,Time").replace("T1", ",1").replace("T2", ",2"),
+}
+
+
+@pytest.mark.parametrize("name", SAVED)
+def test_a_table_as_people_save_it_reads_like_a_clean_one(read, name):
+    visits, history = read(SAVED[name])
+    assert [(visit.time, visit.host) for visit in visits] == VISITS
+    assert history.skipped == 0
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "espn.com\nhttps://NBA.com./a,b;c\n",
+        "# mine\n\nURL\n espn.com:443 # scores\n<https://nba.com/>\n",
+        "1,espn.com\n2,nba.com\n",
+        "0.0.0.0 espn.com\n0.0.0.0 nba.com\n",
+    ],
+)
+def test_plain_lists_have_no_times(read, text):
+    visits, history = read(text)
+    assert [visit.host for visit in visits] == ["espn.com", "nba.com"]
+    assert all(math.isnan(visit.time) for visit in visits) and history.skipped == 0
+
+
+def test_an_ambiguous_date_is_asked_about_only_where_times_matter(read):
+    text = dated("04/03/2026 10:00", "05/03/2026 21:30")
+    with pytest.raises(InputError, match=r"04/03/2026.*--date-order"):
+        read(text)
+    assert read(text, date_order="dmy")[0][0].time == VISITS[0][0]
+    assert read(text, date_order="mdy")[0][0].time == VISITS[0][0] + 30 * 86400
+    assert len(read(text, needs_times=False)[0]) == 2
+
+
+def test_skipped_rows_are_counted_and_shown(read):
+    bad = ("chrome://settings", "mailto:a@b.example", "ftp://a.example/", "http://[bad", "", "3.5")
+    rows = [f"2026-03-04,{address},x" for address in bad] + ["soon,a.example,x", "10:30,a.example"]
+    visits, history = read(CLEAN + "\n".join(rows))
+    assert (len(visits), history.skipped) == (2, 8)
+    assert history.skipped_examples[0] == "row 4: `chrome://settings` is no web address"
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        ("", "holds no visits"),
+        ("just some words\n", "row 1"),
+        (b"PK\x03\x04", "Unpack"),
+        (b"\x89PNG" + bytes(range(256)), "neither text"),
+        ("a" * (MAX_LINE_LENGTH + 1), "characters"),
+        ("[" * 10_000, "nests"),
+        ('{"Browser History": [{"url": ', "not valid JSON"),
+        (b"SQLite format 3\0" + b"x" * 5000, "Cannot read the database"),
+    ],
+    ids=range(8),
+)
+def test_what_is_no_history_is_refused_with_the_cause(read, content, cause):
+    with pytest.raises(InputError, match=cause):
+        read(content)
+
+
+PIECES = [
+    *',;\t" \n#{}[]:\0', "url", "time", "a.example", "https://", "13/01/2026", "1e99", "10:30",
+    '"QH"', '"T"', '"url"', "null", " dnsmasq[1]: ", "query[A] ", " from ", "Feb 30 10:00:00", "é",
+]  # fmt: skip
+
+
+@given(st.lists(st.sampled_from(PIECES), max_size=60).map("".join))
+def test_any_text_gives_visits_or_a_clear_error(read, text):
+    try:
+        visits, _ = read(text)
+    except InputError as error:
+        assert "file" in str(error)
+    else:
+        assert all(visit.host.isascii() and visit.host == visit.host.lower() for visit in visits)
+
+
+@given(st.text("0123456789-/.:,TZ+ eMar", max_size=30))
+def test_any_time_is_plausible_or_none(text):
+    parsed = parse_time(text)
+    assert parsed is None or 6e8 < parsed < 5e9
