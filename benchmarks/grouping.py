@@ -22,6 +22,7 @@ from pathlib import Path
 from benchmarks.simulation import read_visits
 from pbooster.config.settings import TopicSettings
 from pbooster.hosts import normalise_host, site_of
+from pbooster.observe.clues import LEAST_LOG_ODDS
 from pbooster.observe.visits import VisitGrouper
 from pbooster.records import Sighting
 from pbooster.topics.resolver import resolver_for
@@ -175,7 +176,9 @@ def fit(data):
         def judge(sighting, clues):
             examples.append(clues)
             labels.append((sighting.time, sighting.host) in leaders)
-            return sum(weights.get(clue, 0) for clue in clues) > 0 if weights else labels[-1]
+            if weights is None:
+                return labels[-1]
+            return sum(weights.get(clue, 0) for clue in clues) > LEAST_LOG_ODDS
 
         group(VisitGrouper(is_known, judge), sightings)
 

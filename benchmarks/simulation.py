@@ -22,7 +22,7 @@ def read_visits(data):
     """Each person's visits. Their local times are read as UTC, so the local offset is 0."""
     people = defaultdict(list)
     with (data / "browsing/visits.csv").open() as file:
-        for row in csv.DictReader(file):
+        for row in (row for row in csv.DictReader(file) if row["host"]):
             time = datetime.fromisoformat(row["time"]).replace(tzinfo=UTC).timestamp()
             people[row["person"]].append(Visit(time, row["person"], row["host"]))
     return {name: sorted(people[name], key=lambda visit: visit.time) for name in sorted(people)}

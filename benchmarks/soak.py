@@ -18,6 +18,7 @@ from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 
+from benchmarks.process import descriptors, megabytes, own
 from pbooster.config import Settings
 from pbooster.demo.household import Household
 from pbooster.demo.simulation import SimulatedClock, Simulation, made_up_load, scratch_folder
@@ -66,11 +67,6 @@ class Run:
         self.simulation.finish_loads()
 
 
-def own(file: str, field: str) -> int:
-    lines = Path(f"/proc/self/{file}").read_text().splitlines()
-    return next(int(line.split()[1]) for line in lines if line.startswith(f"{field}:"))
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--visits-a-day", type=int, default=1000)
@@ -86,8 +82,8 @@ def main() -> None:
                 day += days
                 size = sum(path.stat().st_size for path in run.engine.state.path.iterdir())
                 print(
-                    f"{day:3}  {own('status', 'VmRSS') / 1000:6.0f}"
-                    f"  {len(list(Path('/proc/self/fd').iterdir())):11}  {size / 1e6:8.1f}"
+                    f"{day:3}  {megabytes():6.0f}"
+                    f"  {descriptors():11}  {size / 1e6:8.1f}"
                     f"  {(run.loads - loads) / days:10.0f}"
                     f"  {len(run.engine.catalogue.pool(run.clock.now()).links):5}"
                     f"  {(time.process_time() - cpu) / days:9.1f}",

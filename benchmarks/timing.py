@@ -33,6 +33,7 @@ from pbooster.topics.resolver import resolver_for
 from tests.support import SHARED_DATA
 
 SETTINGS = Settings()
+SEEDS = (1, 2, 3)
 TRAINING_SHARE = 0.6
 AMPLE_BYTES = 10**11
 
@@ -49,7 +50,11 @@ def shipped_pool():
 
 def plan(visits, pool, seed):
     """(time, decoys) for each batch, with the default settings."""
-    resolver, rng, ids = resolver_for(SETTINGS.topics), np.random.default_rng(seed), itertools.count()
+    resolver, rng, ids = (
+        resolver_for(SETTINGS.topics),
+        np.random.default_rng(seed),
+        itertools.count(),
+    )
     settings = PlanSettings(SETTINGS.lambda_, SETTINGS.epsilon, SETTINGS.q, SETTINGS.strategy)
     batch = Batch(SETTINGS.h, SETTINGS.batch_timeout_minutes * 60)
     real, decoys, plans = deque(), deque(), []
@@ -180,26 +185,27 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("data", nargs="?", type=Path, default=SHARED_DATA)
     parser.add_argument("--tuning", action="store_true")
-    parser.add_argument("--seed", type=int, default=1)
     options = parser.parse_args()
-    seed, pool = options.seed + 100 * options.tuning, shipped_pool()
+    seeds, pool = [seed + 100 * options.tuning for seed in SEEDS], shipped_pool()
     for person, visits in read_visits(options.data).items():
         if options.tuning:
             visits = visits[: int(TRAINING_SHARE * len(visits))]
-        plans = plan(visits, pool, seed)
+        plans = plan(visits, pool, seeds[0])
         print(f"\nPerson {person}: asleep in the hours {sorted(sleeping_hours(visits))}")
         print(f"{'AUC':18}timing  +revisits  +shipped list")
         for name, budget in {"ample": AMPLE_BYTES, "1 GB": 10**9, "100 MB": 10**8}.items():
-            simulation = replay(visits, plans, seed, budget)
-            figures = conduct(visits, plans, simulation).items()
-            notes = ", ".join(f"{label} {round(value, 3)}" for label, value in figures)
-            _print_row(f"PBooster, {name}", attack(visits, sent_hosts(simulation)), notes)
-        _print_row("fixed interval", attack(visits, baseline(visits, plans)))
-        _print_row("Poisson", attack(visits, baseline(visits, plans, random.Random(seed))))
+            runs = [replay(visits, plans, seed, budget) for seed in seeds]
+            figures = [conduct(visits, plans, run) for run in runs]
+            _print_row(f"PBooster, {name}", [attack(visits, sent_hosts(run)) for run in runs])
+            print("   ", *(f"{key} {[round(f[key], 3) for f in figures]};" for key in figures[0]))
+        _print_row("fixed interval", [attack(visits, baseline(visits, plans))])
+        _print_row("Poisson", [attack(visits, baseline(visits, plans, random.Random(seeds[0])))])
 
 
-def _print_row(name, scores, notes=""):
-    print(f"{name:18}{scores[0]:6.3f}{scores[1]:11.3f}{scores[2]:15.3f}  {notes}", flush=True)
+def _print_row(name, runs):
+    timing, revisits, listed = np.mean(runs, axis=0)
+    each = [round(float(scores[0]), 3) for scores in runs]
+    print(f"{name:18}{timing:6.3f}{revisits:11.3f}{listed:15.3f}  by seed {each}", flush=True)
 
 
 if __name__ == "__main__":

@@ -14,7 +14,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from scripts.debian import bootstrap, build_wheels, run, work_folder
-from tests.lab.network import GATEWAY, Network, wait_for
+from tests.lab.network import GATEWAY, ROUTER_LAN, Network, wait_for
 from tests.router.house import LET_BY, PROXIED, House
 from tests.router.test_whole_house import browse_sports, decoy_pages
 
@@ -136,7 +136,12 @@ def check_decoys(machine, house):
 
 
 def check_dashboard(machine, house, password):
-    passed("the dashboard")
+    api, jar = f"http://{ROUTER_LAN[4]}:8899/api", house.net.folder / "cookies"
+    assert not house.net.curl(f"{api}/status")
+    assert house.net.curl(f"{api}/login", "-c", jar, "-d", json.dumps({"password": password}))
+    assert house.net.curl(f"{api}/settings", "-b", jar, "-d", '{"lambda": 5}')
+    assert "\nlambda: 5\n" in machine.sh(f"cat {SETTINGS}")
+    passed("the dashboard asks the LAN for the password, and saves a setting")
 
 
 def check_faults(machine, house):

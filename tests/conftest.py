@@ -7,6 +7,10 @@ from hypothesis import settings
 from tests.support import SHARED_DATA
 
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=60)
+# For a long, unseeded search: make test ARGS="--hypothesis-profile=fuzz --timeout=0 tests/history"
+settings.register_profile(
+    "fuzz", derandomize=False, database=None, deadline=None, max_examples=20_000
+)
 settings.load_profile("seeded")
 
 _NEEDS = {

@@ -25,7 +25,8 @@ _USERS, _PAPERS_USERS = 120, 1200
 @app.command()
 def evaluate(
     graph_dir: Annotated[
-        Path | None, typer.Argument(help="Holds follows.tsv and posts.tsv. Without it, a made-up graph.")
+        Path | None,
+        typer.Argument(help="Holds follows.tsv and posts.tsv. Without it, a made-up graph."),
     ] = None,
     method: Annotated[
         list[str] | None,
@@ -104,7 +105,9 @@ def evaluate(
     described = ", ".join(f"{key} {value:g}" for key, value in answer["settings"].items())
     print(f"{answer['users']:,} users among {answer['candidates']:,} candidates; {described}\n")
     print_table(["", *answer["methods"]], summary_rows(answer["methods"]))
-    print(f"\nIn brackets: 95% intervals. {f'The report is {report}/index.html.' if report else ''}")
+    print(
+        f"\nIn brackets: 95% intervals. {f'The report is {report}/index.html.' if report else ''}"
+    )
 
 
 def _graph(folder: Path | None, settings: "Settings", seed: int) -> "Graph":

@@ -17,7 +17,7 @@ _MAX_CLAIM = 0.5  # the share of a batch that floor and peaks may take from Algo
 
 
 def add_cover(real: Ints, decoys: Ints, added: Ints, allowed: Mask, links: int, seed: int) -> Ints:
-    """Exactly `links` links in all, given those that Algorithm 1 `added`. `seed` picks the peaks."""
+    """Exactly `links` links, given those that Algorithm 1 `added`. `seed` picks the peaks."""
     so_far = real + decoys
     # G depends on proportions alone, so links spread like the profile leave it unchanged.
     planned = added + _spread(links - int(added.sum()), so_far + added, allowed)

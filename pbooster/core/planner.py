@@ -35,7 +35,11 @@ class Plan:
 
 
 def plan_counts(
-    real: Counts, decoys: Counts, topics: Sequence[str], settings: PlanSettings, max_links: int,
+    real: Counts,
+    decoys: Counts,
+    topics: Sequence[str],
+    settings: PlanSettings,
+    max_links: int,
     rival_seed: int = 0,
 ) -> Ints:
     """The links that a batch adds to each topic, cover included, if every topic has links."""

@@ -14,19 +14,16 @@ from pbooster.core.measures import feed_score
 from pbooster.core.pool import LinkPool
 from pbooster.core.profile import Profile
 
-_RIVALS = 10  # the length of the attacker's list
+_RIVALS = 12  # a little over the length of the attacker's list
 _SHORTLIST = 64
 _STARTS = 3
 _ROUNDS = 2
-_ELIGIBLE_SHARE = 0.5
+_ELIGIBLE_SHARE = 0.75
 _LARGEST_TOPICS = 3  # these get rivals of their own, for an attacker who drops the rest
 _NOISE = 0.1  # against the value 1 of a link that every rival holds
 _FAVOURITE_RATIO = 5
 _MIN_REVISITS, _MAX_REVISITS = 0.1, 0.5
-_POW = 1
-_REACH = 0.5
-_ET = 1.0
-_BOTH = 0.0
+_REACH = 0.5  # of a feed's unused links, the share that one batch can hope to pick
 
 
 def select_links(pool: LinkPool, wanted: Ints, profile: Profile, rng: np.random.Generator) -> Ints:
@@ -69,8 +66,8 @@ class _Selection:
         value = _NOISE * self._liking * rng.random(len(uses))
         if unused.any():
             total = int(self.counts[view].sum() + wanted.sum())
-            seen = uses**_POW * view[pool.topic_of]
-            eligible = self._eligible | (not view.all() and _ET == 1)
+            seen = uses * view[pool.topic_of]
+            eligible = self._eligible | (not view.all())
             contest = _Contest(pool, seen, total, unused, new, 1 / (1 - self._revisits), eligible)
             value += contest.link_values(rng)
 
@@ -78,7 +75,7 @@ class _Selection:
         chosen = [links[_best_by_topic(pool.topic_of[links], value[links], new)]]
         self._decoy_uses[chosen[0]] += 1
         left = wanted - np.bincount(pool.topic_of[chosen[0]], minlength=len(wanted))
-        chosen += [self._revisit(topic, left[topic], value) for topic in np.flatnonzero(left)]
+        chosen += [self._revisit(t, left[t], value) for t in np.flatnonzero(left).tolist()]
         self.counts += wanted
         return np.concatenate(chosen)
 
@@ -134,7 +131,8 @@ class _Contest:
             starts.append(np.argsort(-(likeness @ self._holds[anchor])))
         outcomes = [self._refine(start[:_RIVALS], rng) for start in starts]
         _, weights = max(outcomes, key=lambda outcome: outcome[0])
-        return np.bincount(self._held, weights[self._rows] / weights.sum(), len(self._pool.links))
+        shares = weights[self._rows] / weights.sum()
+        return np.bincount(self._held, shares, len(self._pool.links)).astype(float)
 
     def _refine(self, rivals: Ints, rng: np.random.Generator) -> tuple[float, Floats]:
         """Pick links for these rivals, see who leads then, and pick again for the leaders."""

@@ -37,9 +37,12 @@ _RESERVE_DAY_SHARE = 0.2  # the reserve covers this share of a day's visits
 _MIN_RESERVE_VISITS = 5
 _CATCH_UP = 1.5  # the ceiling on decoys for each visit, as a multiple of `per_visit`
 _MAX_UNCOVERED_VISITS = 25
+# Without a head start, the first minutes of a session would hold little but real visits.
+_HEAD_START_SESSIONS = 0.5
 _MAX_READERS = 16
 _GAP_JITTER = 0.15  # the sigma of a log-normal factor, so that no gap is an exact copy
 _REVIEW_SECONDS = 60.0  # the longest mean time between chances for a reader to start
+_COMPANY_REVIEW_SECONDS = 15.0  # the same, while somebody is browsing
 _LATE_SECONDS = 5.0
 _UPLINK_READING_SECONDS = 60.0  # how long a reading of the uplink holds
 _MAX_ATTEMPTS = 4
@@ -215,7 +218,8 @@ class Scheduler:
         return now < self._led_at + BROWSING_SECONDS
 
     def _ask_for_company(self, now: float) -> None:
-        uncovered = self._uncovered if self._is_led(now) else 0.0
+        head_start = _HEAD_START_SESSIONS * self._rhythm.session_steps
+        uncovered = self._uncovered if self._is_led(now) else head_start
         self._uncovered, self._led_at = min(uncovered + 1, _MAX_UNCOVERED_VISITS), now
         if self._mean_review_seconds(now) < self._review_seconds / 2:
             self._review_at = None
@@ -228,7 +232,7 @@ class Scheduler:
         if not self._is_led(now):
             return _REVIEW_SECONDS
         readers = min(max(1.0, self._ceiling()), _MAX_READERS)
-        return min(_REVIEW_SECONDS, self._rhythm.session_seconds / (2 * readers))
+        return min(_COMPANY_REVIEW_SECONDS, self._rhythm.session_seconds / (2 * readers))
 
     def _next_review(self, now: float) -> float:
         """Reviews form a Poisson process, so a start shows no lag after a visit or a batch."""

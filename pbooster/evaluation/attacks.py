@@ -70,7 +70,7 @@ class Attacker:
     def link_weeks(
         self, first: Sequence[Ints], second: Sequence[Ints], rng: np.random.Generator
     ) -> list[bool]:
-        """For each second week, whether the most similar first week (Jaccard) is the same user's."""
+        """For each second week, whether the most similar first week (Jaccard) is the user's own."""
         earlier = self._sets(first)
         sizes = np.diff(earlier.indptr)
         found = []

@@ -45,7 +45,9 @@ def rows(source: Source) -> Iterator[Row]:
             raise InputError(f"{source.path} has over {MAX_HAR_ENTRIES:,} requests. Split it.")
         else:
             time = None if stamp is None else time
-            requests.append(Row(number, address[:2000], time, "", "", True, _is_page(record, pages)))
+            requests.append(
+                Row(number, address[:2000], time, "", "", True, _is_page(record, pages))
+            )
     yield from sorted(requests, key=lambda row: row.time or 0)
 
 
@@ -71,7 +73,9 @@ def _records(source: Source) -> Iterator[Record]:
                 yield record
         except (ijson.JSONError, ValueError, ArithmeticError) as error:
             cause = str(error).partition("\n")[0].rstrip(".")[:100]
-            raise InputError(f"{source.path} is not valid JSON ({cause}). Export it again.") from None
+            raise InputError(
+                f"{source.path} is not valid JSON ({cause}). Export it again."
+            ) from None
 
 
 def _walk(events: Iterable[tuple[str, Any]], stream: "_Utf8", source: Source) -> Iterator[Record]:

@@ -17,6 +17,7 @@ from pbooster.observe.infrastructure import Kind
 from pbooster.records import Sighting
 from pbooster.textfile import shipped_lines
 
+LEAST_LOG_ODDS = -0.5  # the rules before this one err toward missing a visit
 MAX_EMBEDS = 100  # remembered of one page
 _MAX_HOSTS = 8192
 _MAX_PAGES = 512
@@ -73,7 +74,7 @@ class Memory:
         return self._embeds.get(host, {})
 
     def note(self, host: str, lull: float, is_visit: bool) -> None:
-        habit = self._habits[host] = self._habits.pop(host, None) or Habit()
+        habit = self._habits[host] = self._habits.pop(host, Habit())
         habit.count = min(habit.count + 1, _HABIT_MEMORY)
         habit.after_quiet += ((lull >= _QUIET_SECONDS) - habit.after_quiet) / habit.count
         habit.in_pack += ((lull < _PACK_SECONDS) - habit.in_pack) / habit.count
@@ -109,6 +110,8 @@ def clues_to(
     age = _band(time - stream.page_time, 1.5, 2.01, 3.01, 5, 10, 30, 90)
     again = _band(len(hosts & stream.embeds.keys()), 1, 2, 4, 8)
     lull = f"{grade}{_band(time - stream.last_time, _PACK_SECONDS, 0.2, 0.6, 1.5, 3, 10)}"
+    awaited = hosts & (stream.expected.keys() - stream.embeds.keys())
+    as_usual = _band(sum(h in first for h in usual) / len(usual), 0.3, 0.7) if usual else "?"
     is_new = habit.count < 2
     clues = [
         f"name={seen.kind.name.lower()},{is_known}",
@@ -118,9 +121,9 @@ def clues_to(
         f"followers={_band(len(hosts), 1, 2, 4, 8)}",
         f"followers_again={again}",
         f"age,followers_again={age},{min(again, 2)}",
-        f"followers_expected={_band(len(hosts & stream.expected.keys() - stream.embeds.keys()), 1, 3)}",
+        f"followers_expected={_band(len(awaited), 1, 3)}",
         f"own_followers={_band(sum(o.site == seen.site for o in followers), 1, 3)}",
-        f"as_usual={_band(sum(h in first for h in usual) / len(usual), 0.3, 0.7) if usual else '?'}",
+        f"as_usual={as_usual}",
         f"embedded={hash(host) in stream.embeds},{hash(host) in stream.expected}",
         f"after_quiet={'?' if is_new else _band(habit.after_quiet, 0.03, 0.15, 0.35, 0.6)}",
         f"in_pack={grade}{'?' if is_new else _band(habit.in_pack, 0.1, 0.4, 0.8)}",
@@ -132,7 +135,7 @@ def clues_to(
 
 def is_page_by(_sighting: Sighting, clues: Sequence[str]) -> bool:
     weights = _weights()
-    return sum(weights.get(clue, 0.0) for clue in clues) > 0
+    return sum(weights.get(clue, 0.0) for clue in clues) > LEAST_LOG_ODDS
 
 
 def _band(value: float, *edges: float) -> int:

@@ -29,7 +29,8 @@ _LETTERS = re.compile(r"[a-z]+")
 class Kind(Enum):
     FRONT = auto()  # example.org, www.example.org
     SUBDOMAIN = auto()  # news.example.org
-    MACHINE = auto()  # img2.example.org, an address, a local name
+    SERVICE = auto()  # img2.example.org, api.example.org
+    MACHINE = auto()  # example-cdn.org, an address, a local name
     INFRASTRUCTURE = auto()
     HIDDEN = auto()
 
@@ -60,7 +61,7 @@ def _kind(host: str, site: str) -> Kind:
     if _FRONT.fullmatch(first := prefix.partition(".")[0]):
         return Kind.SUBDOMAIN
     if _MACHINE_LABEL.fullmatch(first) or not _MACHINE_WORDS.isdisjoint(_LETTERS.findall(prefix)):
-        return Kind.MACHINE
+        return Kind.SERVICE
     return Kind.SUBDOMAIN
 
 

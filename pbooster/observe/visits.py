@@ -20,10 +20,11 @@ from pbooster.records import Sighting, Visit
 HOLD_SECONDS = 3.0
 
 _REACTION_SECONDS = 0.8  # nobody opens two pages faster; redirects and embeds come sooner
+_SECOND_PAGE_SECONDS = 2.0  # sooner than this, only a burst shows another page
 _LOADING_SECONDS = 3.0  # a page's embeds begin within this
 _TAIL_SECONDS = 90.0  # scripts go on calling out for about this long
 _BROWSING_SECONDS = 1800.0
-_FOLLOWERS_OF_A_MACHINE = 4  # with fewer, a host that is called like clockwork is no visit
+_BURST_HOSTS = 4  # so many other sites right behind a host are a page load and no routine call
 _RARELY = 0.25
 
 _MAX_DEVICES = 256
@@ -136,6 +137,7 @@ class VisitGrouper:
             seen.is_background
             or lull < _REACTION_SECONDS
             or (stream.has_embeds and age < _TAIL_SECONDS)
+            or (bool(stream.expected) and age < _LOADING_SECONDS)
             or (habit.count > 1 and habit.led < _RARELY)
             or self._is_obscure(seen, stream)
         )
@@ -145,17 +147,27 @@ class VisitGrouper:
         sighting, later = seen.sighting, islice(stream.waiting, 1, None)
         followers = list(takewhile(lambda s: s.sighting.time < sighting.time + HOLD_SECONDS, later))
         strangers = {other.sighting.host for other in followers if other.site != seen.site}
-        if seen.is_background and len(strangers) < _FOLLOWERS_OF_A_MACHINE:
+        host, age = sighting.host, sighting.time - stream.page_time
+        is_known, habit = self._is_known_site(host), self._memory.habit_of(host)
+        was_embedded = hash(host) in stream.embeds or hash(host) in stream.expected
+        if len(strangers) < _BURST_HOSTS and seen.is_background:
             return False
-        if self._is_obscure(seen, stream) and len(strangers) < 2:
-            return False
-        is_known = self._is_known_site(sighting.host)
+        if len(strangers) < 2:
+            is_loading = stream.has_embeds and age < _SECOND_PAGE_SECONDS
+            is_alone = stream.has_embeds and age < _TAIL_SECONDS and not followers
+            is_credible = (is_known or habit.led >= _RARELY) and not was_embedded
+            if self._is_obscure(seen, stream) or is_loading or (is_alone and not is_credible):
+                return False
+        elif sighting.time - stream.last_time >= _LOADING_SECONDS and seen.kind is not Kind.SERVICE:
+            # After a lull, a page's embeds load again only for a new page.
+            if sum(hash(stranger) in stream.embeds for stranger in strangers) == len(strangers) > 2:
+                return True
         return self._judge(sighting, clues_to(seen, followers, stream, self._memory, is_known))
 
     def _is_obscure(self, seen: Seen, stream: Stream) -> bool:
-        """An unheard-of subdomain, on a device that nobody is browsing on."""
+        """A name like a machine's, or an unheard-of subdomain while nobody is browsing."""
         host = seen.sighting.host
-        return (
+        return seen.kind is Kind.SERVICE or (
             seen.kind is Kind.SUBDOMAIN
             and seen.sighting.time - stream.page_time > _BROWSING_SECONDS
             and self._memory.habit_of(host).led < _RARELY
@@ -182,7 +194,7 @@ class VisitGrouper:
 
 
 def _is_site(kind: Kind) -> bool:
-    return kind is Kind.FRONT or kind is Kind.SUBDOMAIN
+    return kind is Kind.FRONT or kind is Kind.SUBDOMAIN or kind is Kind.SERVICE
 
 
 def _is_echo(seen: Seen, stream: Stream) -> bool:

@@ -48,7 +48,9 @@ class Access:
             return refusal(403, "Requests from other sites are refused.")
         is_public = is_page or request.path in ("/api/login", "/api/session")
         if not (is_public or self._is_admitted(request)):
-            cause = "Log in, or send an API token." if self._credentials().password else _NO_PASSWORD
+            cause = (
+                "Log in, or send an API token." if self._credentials().password else _NO_PASSWORD
+            )
             return refusal(401, cause, {"WWW-Authenticate": "Bearer"})
         return await handler(request)
 

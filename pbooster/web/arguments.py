@@ -101,4 +101,6 @@ def _as_input_error() -> Iterator[None]:
     except ValidationError as error:
         first = error.errors()[0]
         name = f"`{str(first['loc'][0])[:80]}`" if first["loc"] else "The request"
-        raise InputError(f"{name} is wrong: {first['msg'].removeprefix('Value error, ')}.") from None
+        raise InputError(
+            f"{name} is wrong: {first['msg'].removeprefix('Value error, ')}."
+        ) from None

@@ -8,7 +8,9 @@ from pbooster.evaluation.methods import METHODS
 from tests.support import pbooster
 
 TEXTS = ("The goalkeeper saved a penalty in the football league", "Bake the dough with butter")
-FOLLOWS = "user\tfollowed\n" + "".join(f"u{n}\tu{(n + k) % 12}\n" for n in range(12) for k in (1, 2))
+FOLLOWS = "user\tfollowed\n" + "".join(
+    f"u{n}\tu{(n + k) % 12}\n" for n in range(12) for k in (1, 2)
+)
 POSTS = "user\turl\ttext\n" + "".join(
     f"u{n // 4}\thttps://site{n // 2}.example/{n}\t{TEXTS[n % 2]}\n" for n in range(48)
 )

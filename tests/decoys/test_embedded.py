@@ -19,7 +19,8 @@ TWENTY_IMAGES = "".join(f"<img src={n}.png>" for n in range(20))
 async def test_everything_embedded_is_loaded_in_a_browsers_order(rig, lab):
     lab.page(
         "news.example/",
-        """<link rel=icon href=icon.png><img src=a.png><link rel=stylesheet href=//css.example/a.css>
+        """<link rel=icon href=icon.png><img src=a.png>
+        <link rel=stylesheet href=//css.example/a.css>
         <script src=//js.example/a.js></script><script nomodule src=old.js></script>
         <picture><source srcset="b.png 1x, b2.png 2x"><img src=fallback.png></picture>
         <div style="background:url('c.png')"></div><video poster=d.png src=film.mp4></video>
@@ -65,7 +66,8 @@ async def test_plain_http_shows_the_isp_nothing_that_a_browser_would_not(rig, la
     await rig.load("http://news.example/", referer="https://secret.example/")
     headers = lab.pages[0].headers
     assert " ".join(headers) == (
-        "host connection upgrade-insecure-requests user-agent accept accept-encoding accept-language"
+        "host connection upgrade-insecure-requests user-agent accept "
+        "accept-encoding accept-language"
     )
     assert (headers["host"], headers["accept-encoding"]) == ("news.example", "gzip, deflate")
 
@@ -165,8 +167,15 @@ async def test_the_cache_spares_what_is_fresh_and_revalidates_the_rest(rig, lab)
 
 async def test_cookies_go_back_only_where_they_belong(rig, lab):
     async def setting(_request):
-        lines = ["own=1", "wide=2; Domain=.news.example", "safe=3; Secure", "x=4; Domain=example",
-                 "gone=5; Max-Age=0", "old=6; Expires=Thu, 01-Jan-1970 00:00:01 GMT", "bad"]  # fmt: skip
+        lines = [
+            "own=1",
+            "wide=2; Domain=.news.example",
+            "safe=3; Secure",
+            "x=4; Domain=example",
+            "gone=5; Max-Age=0",
+            "old=6; Expires=Thu, 01-Jan-1970 00:00:01 GMT",
+            "bad",
+        ]
         headers = [("Set-Cookie", line) for line in lines]
         return web.Response(
             text="<img src=//ads.example/t>", content_type="text/html", headers=headers

@@ -19,13 +19,14 @@ NEVER = {
     "unsubscribe": "/unsubscribe/abc /mail?unsub=1 /email/opt-out /news?token=abc",
     "download": "/setup.EXE /a.zip?v=1 /paper.pdf /download/5 /get?file=a.dmg /a.mp4 /feed.xml",
     "harmful": "/free-porn-videos /best_casino_bonus https://luckyslots.example/ https://a.xxx/",
-    "scheme": "file:///etc/passwd ftp://a.example/ javascript:go() data:text/html,x mailto:a@b.example"
-    " http://[bad http:// https://user:secret@a.example/",
+    "scheme": "file:///etc/passwd ftp://a.example/ javascript:go() data:text/html,x"
+    " mailto:a@b.example http://[bad http:// https://user:secret@a.example/",
 }
 ARTICLES = [
     "/", "/2026/05/the-search-for-life-on-mars", "/how-to-order-wine-in-a-restaurant", "/?p=123",
     "/news/world-123?at_medium=RSS&utm_source=feed", "/cartoons", "/research/", "/wiki/Analysis",
-    "/blog-in-review", "/catalog-outlet", "/design-off-the-grid", "/unsubstantiated-claims-in-court",
+    "/blog-in-review", "/catalog-outlet", "/design-off-the-grid",
+    "/unsubstantiated-claims-in-court",
     "/viewtopic.php?t=5", "https://www.essex.example/", "https://alphabet.example/", "/café",
 ]  # fmt: skip
 

@@ -86,9 +86,12 @@ def test_chromium_while_it_is_open(tmp_path):
 
 def test_pi_holes_database(tmp_path):
     with closing(sqlite3.connect(path := tmp_path / "pihole-FTL.db")) as db, db:
-        db.execute("CREATE TABLE query_storage (id INTEGER PRIMARY KEY, timestamp, type, status, d)")
         db.execute(
-            "CREATE VIEW queries AS SELECT *, d AS domain, '192.0.2.10' AS client FROM query_storage"
+            "CREATE TABLE query_storage (id INTEGER PRIMARY KEY, timestamp, type, status, d)"
+        )
+        db.execute(
+            "CREATE VIEW queries AS SELECT *, d AS domain, '192.0.2.10' AS client "
+            "FROM query_storage"
         )
         rows = [(t, kind, 2 - blocked, h) for t, h, blocked in QUERIES for kind in (1, 2, 16)]
         rows.append((T + 900, 9, 2, "mail.example"))
@@ -98,7 +101,8 @@ def test_pi_holes_database(tmp_path):
 
 def test_a_view_that_never_ends_is_refused(tmp_path):
     with closing(sqlite3.connect(path := tmp_path / "db")) as db:
-        db.execute("CREATE VIEW queries AS WITH r(n) AS (SELECT 1 UNION ALL SELECT n FROM r) SELECT * FROM r")  # fmt: skip # noqa: E501
+        endless = "WITH r(n) AS (SELECT 1 UNION ALL SELECT n FROM r) SELECT * FROM r"
+        db.execute(f"CREATE VIEW queries AS {endless}")
     with pytest.raises(InputError, match="Cannot read the database"):
         read(path)
 

@@ -1,6 +1,7 @@
 import gzip
 import math
 import time
+from contextlib import suppress
 
 import pytest
 from hypothesis import given
@@ -9,6 +10,7 @@ from hypothesis import strategies as st
 from pbooster.errors import InputError
 from pbooster.history import read_history
 from pbooster.history.times import parse_time
+from pbooster.hosts import normalise_host
 from pbooster.tabular import MAX_LINE_LENGTH
 
 CLEAN = """\
@@ -141,6 +143,27 @@ def test_any_text_gives_visits_or_a_clear_error(read, text):
         assert "file" in str(error)
     else:
         assert all(visit.host.isascii() and visit.host == visit.host.lower() for visit in visits)
+
+
+OTHERS = [
+    '{"Browser History": [{"url": "https://a.example/", "time_usec": 1772618400000000}]}',
+    '{"log": {"entries": [{"startedDateTime": "2026-03-04T10:00Z", "request": {"url": "a.b"}}]}}',
+    '{"T": "2026-03-04T10:00:00Z", "QH": "a.example", "QT": "A", "IP": "::1", "Result": {}}',
+    "Mar  4 10:00:00 dnsmasq[7]: query[A] a.example from 192.0.2.10",
+]
+edits = st.tuples(
+    st.integers(0, 150), st.integers(0, 9), st.binary(max_size=4) | st.sampled_from(PIECES)
+)
+
+
+@given(st.sampled_from([*SAVED.values(), *OTHERS]), st.lists(edits, max_size=4))
+def test_a_damaged_file_gives_sound_visits_or_a_clear_error(read, content, changes):
+    data = bytearray(content.encode() if isinstance(content, str) else content)
+    for at, length, new in changes:
+        data[at : at + length] = new.encode() if isinstance(new, str) else new
+    with suppress(InputError):
+        for visit in read(bytes(data))[0]:
+            assert visit.host == normalise_host(visit.host) and not visit.time < 6e8
 
 
 @given(st.text("0123456789-/.:,TZ+ eMar", max_size=30))

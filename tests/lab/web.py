@@ -56,6 +56,7 @@ class Authority:
         self._ca = trustme.CA()
         self._protocols = protocols
         self._contexts = {}
+        self.names = set()  # every server name asked for
         self.file = Path(folder) / "lab-ca.pem"
         self._ca.cert_pem.write_to_path(self.file)
         self.context = self._context_for("127.0.0.1")
@@ -70,6 +71,7 @@ class Authority:
         return self._contexts[name]
 
     def _choose(self, connection, name, _context):
+        self.names.add(name)
         try:
             connection.context = self._context_for(name or "127.0.0.1")
         except ValueError:
@@ -113,7 +115,7 @@ class LabWeb:
     async def __aenter__(self):
         self._folder = tempfile.TemporaryDirectory()
         authority = Authority(self._folder.name)
-        self.ca_file = authority.file
+        self.ca_file, self.server_names = authority.file, authority.names
         server = web.Server(self._handle, access_log=None, handler_cancellation=True)
         self._runner = web.ServerRunner(server, shutdown_timeout=0.01)
         await self._runner.setup()

@@ -15,8 +15,8 @@ def test_a_listed_domain_covers_its_subdomains_and_no_lookalike():
     [
         (Kind.FRONT, ["espn.com", "www.bbc.co.uk", "m.example.org", "www2.example.org"]),
         (Kind.SUBDOMAIN, ["en.wikipedia.org", "sports.yahoo.com", "www.media.example.org"]),
-        (Kind.MACHINE, ["img3.example.org", "eu-api.example.org", "s1.example.org", "printer"]),
-        (Kind.MACHINE, ["192.0.2.1", "2001:db8::1", "nas.local", "nas.lan"]),
+        (Kind.SERVICE, ["img3.example.org", "eu-api.example.org", "s1.example.org"]),
+        (Kind.MACHINE, ["192.0.2.1", "2001:db8::1", "nas.local", "printer", "example-cdn.org"]),
         (Kind.INFRASTRUCTURE, ["fonts.gstatic.com", "www.google-analytics.com"]),
         (Kind.HIDDEN, ["cloudflare-ech.com"]),
     ],

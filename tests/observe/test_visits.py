@@ -162,7 +162,9 @@ def test_memory_is_bounded():
     for n in range(24_000):
         grouper.add(Sighting(n, f"device {n // 10}", f"site{n}.example"))
         if n % 12_000 == 11_999:
-            sizes.append(len(pickle.dumps([grouper._memory, grouper._streams, grouper._background])))
+            sizes.append(
+                len(pickle.dumps([grouper._memory, grouper._streams, grouper._background]))
+            )
     assert sizes[1] < 1.1 * sizes[0]
 
 

@@ -75,7 +75,9 @@ def test_the_mode_changes_when_the_file_is_saved(house):
     house.configure(mode="transparent")
     wait_for(lambda: house.path() == PROXIED, "transparent mode")
     house.configure(mode="proxy", proxy={"listen": "lan"})
-    wait_for(lambda: house.net.curl("https://a.example/", "-x", f"{ROUTER_LAN[4]}:8080"), "proxy mode")
+    wait_for(
+        lambda: house.net.curl("https://a.example/", "-x", f"{ROUTER_LAN[4]}:8080"), "proxy mode"
+    )
     wait_for(lambda: "pbooster" not in house.net.router.ruleset(), "the rules to go")
     process.send_signal(signal.SIGINT)
     assert process.wait() == 0

@@ -56,7 +56,9 @@ async def test_every_route_with_data_needs_a_login(board, has_password):
     if has_password:
         password.set_password(board.state_dir, SECRET)
     routes = {(r.method, r.resource.canonical) for r in make_app(board.service).router.routes()}
-    opened = {path for verb, path in routes if await status_of(board, FROM_THE_LAN, verb, path) < 400}
+    opened = {
+        path for verb, path in routes if await status_of(board, FROM_THE_LAN, verb, path) < 400
+    }
     assert {path for path in opened if not path.startswith("/static/")} == {"/", "/api/session"}
     assert await status_of(board, {"X-Forwarded-For": "192.0.2.10"}) == 401
 

@@ -134,7 +134,7 @@ async def test_hostile_text_stays_text_in_the_csv_and_the_terminal(board):
     assert served.splitlines() == printed.splitlines()
     rows = list(csv.DictReader(io.StringIO(served)))
     assert len(rows) == (await board.get("status"))["decoys"]["delivered"] > 0
-    assert {row["title"] for row in rows} == {"'=cmd()|\"x\";@SUM(1)\\n\\x1b[2J<script>"}
+    assert {row["title"] for row in rows} == {'\'=cmd()|"x";@SUM(1)\\n\\x1b[2J<script>'}
     assert await board.get("log", text="'; DROP TABLE visits; --%") == []
 
 

@@ -45,7 +45,7 @@ export function overview() {
     showChanged(history, [steps, width], () => steps.some((step) => step.privacy_real != null || step.visits) ? [
       el("h3", "Visits and decoys"),
       timeline(steps, width),
-      legend(["real", "Real visits, above the line"], ["decoy", "Decoys, below"]),
+      legend(["real", "Real visits, above the line"], ["below", "Decoys, below"]),
       el("h3", "Privacy, as entropy"),
       lines(steps, width, status.privacy.max, { privacy_real: "solid", privacy_observed: "dashed" }, "Entropy over time"),
       legend(["solid", "You"], ["dashed", "What your ISP sees"]),

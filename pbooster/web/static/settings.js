@@ -25,15 +25,15 @@ function slider(input, stops, label) {
 }
 
 function describe(preview) {
-  if (!preview.visits) return [el("p.faint", "There are no visits to preview on yet.")];
+  if (!preview.visits) return [[], [el("p.faint", "There are no visits to preview on yet.")]];
   const data = preview.bytes_per_day == null ? "" : ` and about ${bytes(preview.bytes_per_day)} a day`;
-  return [
+  const words = [
     el("p", `Entropy goes from ${preview.privacy_real.toFixed(2)} to `, el("strong", preview.privacy_observed.toFixed(2)),
       ` (${preview.privacy_max.toFixed(2)} is flat), for a utility loss of `, el("strong", preview.utility_loss.toFixed(2)), "."),
     el("p", `That takes ${preview.decoys_per_visit.toFixed(1)} decoys a visit${data}: `,
       `${count(preview.decoys_per_batch)} in each batch, and ${preview.batches_per_day.toFixed(1)} batches a day.`),
-    ...profiles(preview.topics),
   ];
+  return [words, profiles(preview.topics)];
 }
 
 function editor({ settings, file }, preview) {
@@ -54,10 +54,15 @@ function editor({ settings, file }, preview) {
     saved = Object.fromEntries(values());
     notify("Saved and in force.");
   };
-  const show = latest((nodes) => preview.replaceChildren(...nodes));
+  // The words stay beside the sliders, since on a phone the bars are a screen further down.
+  const outcome = el("div.field", { id: "preview", role: "status" });
+  const show = latest(([words, bars]) => {
+    outcome.replaceChildren(...words);
+    preview.replaceChildren(...bars);
+  });
   const update = () => {
     const query = { lambda: inputs.lambda.value, h: inputs.h.value, per_visit: inputs["decoys.per_visit"].value };
-    return show(get("preview", query).then(describe, (error) => [el("p.error", prose(error.message))]));
+    return show(get("preview", query).then(describe, (error) => [[el("p.error", prose(error.message))], []]));
   };
   const lambda = field("λ: privacy against utility", inputs.lambda, "0 adds no decoys. 10 makes your profile nearly flat.");
   const h = field("h: visits in a batch", inputs.h, "Decoys are planned after every h visits. A smaller h covers you sooner.");
@@ -67,10 +72,11 @@ function editor({ settings, file }, preview) {
     save,
     lambda,
     h,
+    outcome,
     el("div.row", field("Decoys a visit, at most", inputs["decoys.per_visit"]), field("Data a day, at most", inputs["decoys.daily_bytes"])),
     el("div.row", field("What is stored", inputs["storage.keep"]), field("Days it is kept", inputs["storage.retention_days"])),
     el("button.primary", { disabled: !file }, "Save"),
-    el("p.faint", file ? ["Saved to ", el("code", file), ", which has every other setting too."] : "There is no settings file to save to."),
+    el("p.faint", file ? ["This writes to ", el("code", file), ", which has every other setting too."] : "There is no settings file to save to."),
   );
   node.addEventListener("input", update);
   update();
@@ -78,7 +84,7 @@ function editor({ settings, file }, preview) {
 }
 
 export function settings() {
-  const place = el("div"), preview = el("div", { id: "preview" });
+  const place = el("div"), preview = el("div");
   return {
     nodes: [
       el("h1", "Settings"),

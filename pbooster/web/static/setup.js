@@ -2,7 +2,7 @@ import { get } from "./api.js";
 import { card, el, prose, showChanged } from "./dom.js";
 
 const STEPS = {
-  "iPhone and iPad": "Settings › Wi-Fi › ⓘ beside your network › Configure Proxy",
+  "iPhone and iPad": "Settings › Wi-Fi › (i) beside your network › Configure Proxy",
   Android: "Settings › Wi-Fi › your network › Edit › Advanced options › Proxy",
   Windows: "Settings › Network & internet › Proxy",
   macOS: "System Settings › Network › your network › Details › Proxies",

@@ -1,0 +1,96 @@
+"""A million visits: importing them, and then the dashboard's overview beside the scheduler.
+
+sudo scripts/offline python -m benchmarks.million
+"""
+
+import asyncio
+import json
+import os
+import random
+import subprocess
+import sys
+import tempfile
+import time
+from datetime import datetime
+from pathlib import Path
+from statistics import median
+
+import aiohttp
+
+from pbooster.service.runner import run_service
+from pbooster.service.service import open_service
+from pbooster.sources.shipped import shipped_sites
+from tests.support import free_port
+
+SPAN_SECONDS = 29 * 86400
+OVERVIEWS = [("status", f"timeline?hours={hours}") for hours in (24, 720)]
+OTHER_PAGES = [("log",), ("log?text=no-such-host",), ("devices",), ("preview",)]
+
+
+def write_history(path, rows):
+    """A tenth of the rows are on hosts that nobody has heard of."""
+    rng, hosts, now = random.Random(0), [host for host, _ in shipped_sites()], time.time()
+    with path.open("w") as file:
+        file.write("time,url,title,device\n")
+        for row in range(rows):
+            moment = datetime.fromtimestamp(now - SPAN_SECONDS * (1 - row / rows)).isoformat()
+            host = rng.choice(hosts) if row % 10 else f"www.new{rng.randrange(rows // 20)}.example"
+            file.write(f"{moment},https://{host}/page/{row},Page {row},192.0.2.{row % 8}\n")
+
+
+def import_rows(folder, rows):
+    config, history = folder / f"{rows}.yaml", folder / f"{rows}.csv"
+    settings = {"state_dir": f"state-{rows}", "dashboard": {"listen": free_port()}}
+    config.write_text(json.dumps(settings | {"decoys": {"per_visit": 0}}))
+    write_history(history, rows)
+    started = time.perf_counter()
+    command = [sys.executable, "-m", "pbooster", "import", history, "-c", config]
+    _, status, usage = os.wait4(subprocess.Popen(command).pid, 0)
+    assert status == 0
+    seconds = time.perf_counter() - started
+    print(f"{rows:,} rows: {seconds:.1f} s, {usage.ru_maxrss * 1024 / 1e6:.0f} MB", flush=True)
+    return config, seconds
+
+
+async def watch_worker(service, waits):
+    """How long a step of the scheduler would have to wait, on the loop and for the worker."""
+    while True:
+        started = time.perf_counter()
+        await asyncio.sleep(0.005)
+        await service.on_worker(int)
+        waits.append(time.perf_counter() - started - 0.005)
+
+
+async def time_pages(config):
+    async with open_service(config) as service:
+        stop, address = asyncio.Event(), f"http://{service.settings.dashboard.listen}/api/"
+        running = asyncio.create_task(run_service(service, stop))
+        await asyncio.sleep(2)
+        async with aiohttp.ClientSession(raise_for_status=True) as session:
+            for routes in OVERVIEWS + OTHER_PAGES:
+                times, waits = [], []
+                watcher = asyncio.create_task(watch_worker(service, waits))
+                for _ in range(20):
+                    started = time.perf_counter()
+                    for route in routes:
+                        await (await session.get(address + route)).read()
+                    times.append(time.perf_counter() - started)
+                watcher.cancel()
+                print(
+                    f"{' + '.join(routes):30} median {1000 * median(times):4.0f} ms, longest "
+                    f"{1000 * max(times):4.0f} ms; the scheduler waited {1000 * max(waits):.0f} ms"
+                )
+        stop.set()
+        await running
+
+
+def main():
+    with tempfile.TemporaryDirectory(dir=".") as folder:
+        _, small = import_rows(Path(folder).absolute(), 100_000)
+        config, large = import_rows(Path(folder).absolute(), 1_000_000)
+        print(f"ten times the rows take {large / small:.1f} times as long")
+        asyncio.run(time_pages(config))
+
+
+if __name__ == "__main__":
+    main()
