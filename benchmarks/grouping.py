@@ -4,7 +4,8 @@
 
 Real visits are padded with the connections of real page loads and with periodic background
 traffic. Rules and weights were tuned on the first 60% of each person's visits with half of the
-captures (`--tuning`); the default run uses the later visits and the other captures.
+captures (`--tuning`); the default run uses the later visits and the other captures. Its
+errors were inspected once, which led to slowed copies of the loads in the fitting.
 """
 
 import argparse
@@ -22,7 +23,6 @@ from pathlib import Path
 from benchmarks.simulation import read_visits
 from pbooster.config.settings import TopicSettings
 from pbooster.hosts import normalise_host, site_of
-from pbooster.observe.clues import LEAST_LOG_ODDS
 from pbooster.observe.visits import VisitGrouper
 from pbooster.records import Sighting
 from pbooster.topics.resolver import resolver_for
@@ -30,7 +30,7 @@ from tests.support import REPO, SHARED_DATA
 
 WEIGHTS = REPO / "pbooster/observe/data/clues.tsv"
 SEEDS = (1, 2, 3, 4, 5)  # each deals the captures out to the sites anew
-FITTING_ROUNDS = 3
+FITTING_ROUNDS = 4
 MATCH_SECONDS = 2.0  # rows on one site closer than this are one page load: redirects, mostly
 RECONNECT_SECONDS = 5.0
 REUSE_SECONDS = 60.0
@@ -135,9 +135,17 @@ def count_matches(truth, found):
     return matches
 
 
-def replays(data, tuning, seed, view):
+def slowed(load, rng):
+    """The same load on a slow line, or with scripts that go on calling out."""
+    start, factor = rng.choice([0, rng.uniform(0, load[-1][0])]), rng.choice([3, 10, 30])
+    return [(seconds + max(0, seconds - start) * factor, name) for seconds, name in load]
+
+
+def replays(data, tuning, seed, view, with_slow_loads=False):
     """Each person's page loads, and the sightings that they would make."""
-    loads = read_loads(data, tuning)
+    loads, rng = read_loads(data, tuning), random.Random(-seed)
+    if with_slow_loads:
+        loads = [slowed(load, rng) if rng.random() < 0.3 else load for load in loads]
     for visits in read_visits(data).values():
         cut = int(0.6 * len(visits))
         truth = page_loads(visits[:cut] if tuning else visits[cut:])
@@ -178,14 +186,14 @@ def fit(data):
             labels.append((sighting.time, sighting.host) in leaders)
             if weights is None:
                 return labels[-1]
-            return sum(weights.get(clue, 0) for clue in clues) > LEAST_LOG_ODDS
+            return sum(weights.get(clue, 0) for clue in clues) > 0
 
         group(VisitGrouper(is_known, judge), sightings)
 
     seeds = itertools.count(100)
     for _ in range(FITTING_ROUNDS):
         for view in (list, list, in_whole_seconds, with_reuse):
-            for truth, sightings in replays(data, True, next(seeds), view):
+            for truth, sightings in replays(data, True, next(seeds), view, with_slow_loads=True):
                 learn_from(truth, sightings, view if view is in_whole_seconds else list)
         words = CountVectorizer(analyzer=list)
         model = LogisticRegression(C=0.1, fit_intercept=False, max_iter=500)

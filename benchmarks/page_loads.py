@@ -3,7 +3,7 @@
     sudo scripts/offline python -m benchmarks.page_loads [--pages N] [--seed N]
 
 Saved pages are served on loopback under their own addresses. What they embed was not saved, so
-every other request gets an empty answer, and with scripts on only inline ones run.
+every other request gets an empty answer. The set holds no scripts or frames.
 """
 
 import argparse
@@ -24,7 +24,7 @@ from tests.decoys.loading import Rig
 from tests.lab.web import LabWeb
 from tests.support import SHARED_DATA
 
-SETTLE_MILLISECONDS = 1000
+SETTLE_SECONDS = 1
 
 
 def sample(count, seed):
@@ -43,13 +43,19 @@ async def contacted(lab, load):
     return (lab.hosts | lab.server_names) - {None}
 
 
-async def browse(browser, url, scripts):
-    context = await browser.new_context(java_script_enabled=scripts)
-    page = await context.new_page()
+async def browse(playwright, lab, url, scripts):
+    """In a new profile, since a private window makes no connections in advance."""
+    rules = ", ".join(f"MAP *:{usual} 127.0.0.1:{port}" for usual, port in lab.ports.items())
+    browser = await playwright.chromium.launch_persistent_context(
+        "",
+        executable_path=shutil.which("chromium"),
+        args=[f"--host-resolver-rules={rules}, MAP * ~NOTFOUND", "--ignore-certificate-errors"],
+        java_script_enabled=scripts,
+    )
     with suppress(Error):
-        await page.goto(url, timeout=30_000)
-    await page.wait_for_timeout(SETTLE_MILLISECONDS)
-    await context.close()
+        await browser.pages[0].goto(url, timeout=30_000)
+    await asyncio.sleep(SETTLE_SECONDS)
+    await browser.close()
 
 
 def serve(lab, url, body):
@@ -63,23 +69,17 @@ def serve(lab, url, body):
 async def measure(count, seed):
     totals, missed = Counter(), Counter()
     async with LabWeb() as lab, async_playwright() as playwright:
-        rules = ", ".join(f"MAP *:{usual} 127.0.0.1:{port}" for usual, port in lab.ports.items())
-        browser = await playwright.chromium.launch(
-            executable_path=shutil.which("chromium"),
-            args=[f"--host-resolver-rules={rules}, MAP * ~NOTFOUND", "--ignore-certificate-errors"],
-        )
         serve(lab, "https://blank.example/", b"<form><input name=email></form>")
-        browsers_own = await contacted(lab, browse(browser, "https://blank.example/", True))
+        browsers_own = await contacted(lab, browse(playwright, lab, "https://blank.example/", True))
         for url, body in sample(count, seed):
             serve(lab, url, body)
             ours = await contacted(lab, Rig(lab, "browser").load(url))
             for scripts in (False, True):
-                theirs = await contacted(lab, browse(browser, url, scripts)) - browsers_own
+                theirs = await contacted(lab, browse(playwright, lab, url, scripts)) - browsers_own
                 totals.update({("theirs", scripts): len(theirs)})
                 totals.update({("both", scripts): len(theirs & ours)})
                 missed.update(() if scripts else theirs - ours)
             totals.update(ours=len(ours))
-        await browser.close()
     return totals, missed
 
 

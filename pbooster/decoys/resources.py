@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 
 from selectolax.lexbor import LexborHTMLParser
 
-from pbooster.decoys.urls import absolute_url, host_in, is_secure
+from pbooster.decoys.urls import absolute_url, host_in, is_secure, origin_of
 
 Kind = Literal["style", "script", "font", "image", "iframe", "icon"]
 Attributes = dict[str, str | None]
@@ -44,10 +44,13 @@ def page_resources(tree: LexborHTMLParser, base: str, page_url: str) -> tuple[Re
     first_on_host: dict[str, Resource] = {}
     for resource in found:
         first_on_host.setdefault(host_in(resource.url), resource)
+    for hint in _resolved(_preconnections(tree, base), base, is_secure(page_url)):
+        if host_in(hint.url) != host_in(page_url):
+            found += (first_on_host.setdefault(host_in(hint.url), hint),)
     hosts = dict(islice(first_on_host.items(), MAX_HOSTS))
     others = (resource for resource in found if host_in(resource.url) in hosts)
     kept = set(islice(dict.fromkeys([*hosts.values(), *others]), MAX_RESOURCES))
-    return tuple(resource for resource in found if resource in kept)
+    return tuple(resource for resource in dict.fromkeys(found) if resource in kept)
 
 
 def stylesheet_resources(body: bytes, base: str) -> tuple[Resource, ...]:
@@ -93,6 +96,13 @@ def _references(tree: LexborHTMLParser) -> Iterator[tuple[str | None, Kind]]:
                 yield attributes.get("poster"), "image"
             case "iframe" | "frame":
                 yield attributes.get("src"), "iframe"
+
+
+def _preconnections(tree: LexborHTMLParser, base: str) -> Iterator[tuple[str | None, Kind]]:
+    """A browser only shakes hands with these. The nearest that we can do is to ask for an icon."""
+    for node in tree.css('link[rel~="preconnect" i][href]')[:MAX_HOSTS]:
+        if url := absolute_url(node.attributes["href"] or "", base):
+            yield f"{origin_of(url)}/favicon.ico", "image"
 
 
 def _link_kind(attributes: Attributes) -> Kind | None:

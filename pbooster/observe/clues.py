@@ -17,7 +17,6 @@ from pbooster.observe.infrastructure import Kind
 from pbooster.records import Sighting
 from pbooster.textfile import shipped_lines
 
-LEAST_LOG_ODDS = -0.5  # the rules before this one err toward missing a visit
 MAX_EMBEDS = 100  # remembered of one page
 _MAX_HOSTS = 8192
 _MAX_PAGES = 512
@@ -135,7 +134,7 @@ def clues_to(
 
 def is_page_by(_sighting: Sighting, clues: Sequence[str]) -> bool:
     weights = _weights()
-    return sum(weights.get(clue, 0.0) for clue in clues) > LEAST_LOG_ODDS
+    return sum(weights.get(clue, 0.0) for clue in clues) > 0
 
 
 def _band(value: float, *edges: float) -> int:

@@ -135,7 +135,7 @@ class VisitGrouper:
         habit = self._memory.habit_of(sighting.host)
         is_doubtful = (
             seen.is_background
-            or lull < _REACTION_SECONDS
+            or (lull < _REACTION_SECONDS and not self._is_plainly_a_site(seen))
             or (stream.has_embeds and age < _TAIL_SECONDS)
             or (bool(stream.expected) and age < _LOADING_SECONDS)
             or (habit.count > 1 and habit.led < _RARELY)
@@ -148,21 +148,27 @@ class VisitGrouper:
         followers = list(takewhile(lambda s: s.sighting.time < sighting.time + HOLD_SECONDS, later))
         strangers = {other.sighting.host for other in followers if other.site != seen.site}
         host, age = sighting.host, sighting.time - stream.page_time
-        is_known, habit = self._is_known_site(host), self._memory.habit_of(host)
-        was_embedded = hash(host) in stream.embeds or hash(host) in stream.expected
-        if len(strangers) < _BURST_HOSTS and seen.is_background:
+        lull, is_known = sighting.time - stream.last_time, self._is_known_site(host)
+        if seen.is_background and len(strangers) < _BURST_HOSTS:
             return False
-        if len(strangers) < 2:
-            is_loading = stream.has_embeds and age < _SECOND_PAGE_SECONDS
-            is_alone = stream.has_embeds and age < _TAIL_SECONDS and not followers
-            is_credible = (is_known or habit.led >= _RARELY) and not was_embedded
-            if self._is_obscure(seen, stream) or is_loading or (is_alone and not is_credible):
+        is_loading = stream.has_embeds and age < _SECOND_PAGE_SECONDS
+        if len(strangers) < 2 and (is_loading or self._is_obscure(seen, stream)):
+            return False
+        if not followers and stream.has_embeds and age < _TAIL_SECONDS:
+            was_embedded = hash(host) in stream.embeds or hash(host) in stream.expected
+            if was_embedded or not (is_known or self._memory.habit_of(host).led >= _RARELY):
                 return False
-        elif sighting.time - stream.last_time >= _LOADING_SECONDS and seen.kind is not Kind.SERVICE:
-            # After a lull, a page's embeds load again only for a new page.
-            if sum(hash(stranger) in stream.embeds for stranger in strangers) == len(strangers) > 2:
+            if lull >= _REACTION_SECONDS and seen.site != stream.page_site:
                 return True
+        # After a lull, a page's embeds load again only for a new page.
+        is_again = len(strangers) > 2 and all(hash(other) in stream.embeds for other in strangers)
+        if is_again and lull >= _LOADING_SECONDS and seen.kind is not Kind.SERVICE:
+            return True
         return self._judge(sighting, clues_to(seen, followers, stream, self._memory, is_known))
+
+    def _is_plainly_a_site(self, seen: Seen) -> bool:
+        """Such a page counts even if the browser has just called home."""
+        return seen.kind is Kind.FRONT and self._is_known_site(seen.sighting.host)
 
     def _is_obscure(self, seen: Seen, stream: Stream) -> bool:
         """A name like a machine's, or an unheard-of subdomain while nobody is browsing."""

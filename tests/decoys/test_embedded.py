@@ -125,6 +125,16 @@ async def test_http2_carries_a_whole_page_on_one_connection(lab, tmp_path):
     assert not {"host", "connection"} & connections[0][1].keys()
 
 
+async def test_a_host_that_a_browser_would_connect_to_in_advance_is_contacted(rig, lab):
+    hints = "".join(f"<link rel=preconnect href=//{host}.example>" for host in ("early", "img"))
+    lab.page("news.example/", f"{hints}<img src=//img.example/a.png>")
+    await rig.load()
+    assert {url for url in lab.urls if "news" not in url} == {
+        "https://early.example/favicon.ico",
+        "https://img.example/a.png",
+    }
+
+
 async def test_a_crowded_page_is_bounded_but_meets_every_host(rig, lab):
     images = "".join(f"<img src={n}.png>" for n in range(1000))
     lab.page("news.example/", f"{images}<img src=//last.example/a.png>")

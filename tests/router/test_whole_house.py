@@ -78,6 +78,7 @@ def test_unconfigured_devices_are_observed_and_decoys_follow(house, mode, client
     def expect(topic, version):
         assert house.client_of(f"{topic}.example") == clients[version]
         wait_for(lambda: counts(house, "real")[topic], f"the visit to {topic}.example")
+        time.sleep(1)  # a person's pace: what follows sooner is taken for a part of that page
 
     for version, by_curl, by_chromium in ((6, "cars", "food"), (4, "music", "pets")):
         if version == 4:
