@@ -25,10 +25,10 @@ BUDGET_BYTES = 3_000_000
 LONG_LIVES = 2
 # The router's own connections, less the proxy's, which carry the device's requests over port 80.
 COUNTER = """
-table inet meter {
+table inet tally {
     counter decoys {}
     chain out { type filter hook output priority 0; tcp dport 443 counter name decoys; }
-    chain in { type filter hook input priority 0; tcp sport 443 counter name decoys; }
+    chain back { type filter hook input priority 0; tcp sport 443 counter name decoys; }
 }
 """
 
@@ -78,7 +78,7 @@ def run(house, seconds, kills):
         oldest_lost = max([oldest_lost, *(killed - when for when in lost)])
     stop.set()
     browser.join()
-    counter = house.net.router.run("nft", "list", "counter", "inet", "meter", "decoys").stdout
+    counter = house.net.router.run("nft", "list", "counter", "inet", "tally", "decoys").stdout
     wire_bytes = int(counter.split("bytes")[1].split()[0])
     broken = sum(not worked for *_, worked in requests)
     print(f"{kills} kills; {broken} of {len(requests)} real requests broke; {len(kept)} stored")

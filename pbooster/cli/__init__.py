@@ -1,5 +1,6 @@
 """The `pbooster` command. Commands import what they need when they run, to keep --help quick."""
 
+import io
 import sys
 from importlib import import_module
 
@@ -29,6 +30,8 @@ def build_app() -> typer.Typer:
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a locale may lack λ, or a title's letters
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         build_app()(prog_name="pbooster")
     except PBoosterError as error:

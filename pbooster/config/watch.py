@@ -12,7 +12,7 @@ class ConfigWatch:
 
     def __init__(self, path: Path | None) -> None:
         self.path = path
-        self._stamp = self._read_stamp()
+        self._stamp = self._empty_stamp = self._read_stamp()
         self.settings: Settings = load_settings(path)
         self.error: str | None = None
 
@@ -20,6 +20,9 @@ class ConfigWatch:
         """Read the file again if it was saved. True when that happened, well or badly."""
         stamp = self._read_stamp()
         if stamp == self._stamp:
+            return False
+        if stamp and not stamp[2] and stamp != self._empty_stamp:
+            self._empty_stamp = stamp  # an editor may be half-way through saving
             return False
         self._stamp = stamp
         try:

@@ -78,4 +78,5 @@ def _hosts_on(line: str) -> list[str] | None:
     hosts = [host_of(word.lstrip("*.")) for word in words[is_hosts_line:]]
     # A name with no dot would ban a whole top-level domain; in a hosts file it is this machine.
     names = [host for host in hosts if host and ("." in host or ":" in host)]
-    return names if is_hosts_line or len(names) == len(words) else None
+    is_read = (names or all(hosts)) if is_hosts_line else len(names) == len(words)
+    return names if is_read else None

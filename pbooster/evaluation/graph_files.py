@@ -73,6 +73,8 @@ def _rows(
             raise InputError(
                 f"{path}, line {number}: no {missing[0]}. Fill it in or remove the line."
             )
+        if any("\N{REPLACEMENT CHARACTER}" in row.get(name, "") for name in (*required, "topic")):
+            raise InputError(f"{path}, line {number}: unknown encoding. Save the file as UTF-8.")
         if any(cells[len(header) :]) and header[-1] == "text":
             row["text"] = " ".join(cells[len(header) - 1 :])
         elif any(cells[len(header) :]):

@@ -15,6 +15,7 @@ from pbooster.textfile import decode, open_binary
 
 _DEVICE = "imported"
 _EXAMPLES = 5
+_LOST = "\N{REPLACEMENT CHARACTER}"
 _SNIFF_BYTES = 65536
 _JSON = re.compile(r'\s*(\{|\[\s*[\[\]{"])')
 _NOT_HISTORIES = {
@@ -62,6 +63,8 @@ class History:
 
     def _skip(self, row: Row, reason: str) -> None:
         self.skipped += 1
+        if _LOST in row.address:
+            reason = "has letters in an unknown encoding; save the file as UTF-8"
         if len(self.skipped_examples) < _EXAMPLES:
             self.skipped_examples.append(f"row {row.place}: `{row.address[:80]}` {reason}")
 
@@ -97,6 +100,6 @@ def _rows(source: Source) -> Iterator[Row]:
         return json_files.rows(source)
     if dns_logs.is_dnsmasq(text):
         return dns_logs.dnsmasq_rows(source)
-    if text.count("\0") > len(text) // 1000:
+    if "\0" in text and text.count("\0") + text.count(_LOST) > len(text) // 10:
         raise InputError(f"{path} is neither text nor a database. Is it the right file?")
     return tables.rows(source)

@@ -97,8 +97,9 @@ def test_a_file_that_is_no_list_is_reported(tmp_path, monkeypatch, content, prob
     assert problem in never_visit.problems()[0]
 
 
-def test_an_unreadable_line_is_named_and_the_rest_counts(tmp_path):
-    never_visit = from_file(tmp_path / "list", b"first.example\nb\xfccher.example\nlast.example\n")
+@pytest.mark.parametrize("line", [b"b\xfccher.example", b"0.0.0.0 b\xfccher.example"])
+def test_an_unreadable_line_is_named_and_the_rest_counts(tmp_path, line):
+    never_visit = from_file(tmp_path / "list", b"first.example\n%b\nlast.example\n" % line)
     assert "last.example" in never_visit
     assert "line 2" in never_visit.problems()[0]
 

@@ -102,6 +102,11 @@ def test_an_ambiguous_date_is_asked_about_only_where_times_matter(read):
     assert len(read(text, needs_times=False)[0]) == 2
 
 
+def test_a_code_page_loses_only_international_hosts_and_says_so(read):
+    visits, history = read(CLEAN.replace("Scores", "Résultats\0").encode("cp1252"))
+    assert len(visits) == history.skipped == 1 and "UTF-8" in history.skipped_examples[0]
+
+
 def test_skipped_rows_are_counted_and_shown(read):
     bad = ("chrome://settings", "mailto:a@b.example", "ftp://a.example/", "http://[bad", "", "3.5")
     rows = [f"2026-03-04,{address},x" for address in bad] + ["soon,a.example,x", "10:30,a.example"]
