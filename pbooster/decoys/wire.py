@@ -126,8 +126,11 @@ class Wire:
         self.spent += cost
 
     def _write_off(self, route: Route, received: int) -> None:
-        """Charge for what may still be on its way. TCP at most doubles its flight each round."""
-        unseen = wire_cost(min(route.buffer, 2 * received))
+        """Charge for what may still be on its way.
+
+        The kernel fills a buffer whether or not we read, and grows it by up to twice what we do.
+        """
+        unseen = wire_cost(min(route.buffer, self._first_buffer + 2 * received)) if received else 0
         self.spent = min(self.spent + unseen, self._max_bytes)
 
     def _spawn(self, work: Coroutine[None, None, None]) -> asyncio.Task[None]:

@@ -25,6 +25,7 @@ _LOADING_SECONDS = 3.0  # a page's embeds begin within this
 _TAIL_SECONDS = 90.0  # scripts go on calling out for about this long
 _BROWSING_SECONDS = 1800.0
 _BURST_HOSTS = 4  # so many other sites right behind a host are a page load and no routine call
+_SMALL_PAGE_HOSTS = 10  # such a page seldom embeds a well-known site late
 _RARELY = 0.25
 
 _MAX_DEVICES = 256
@@ -154,9 +155,13 @@ class VisitGrouper:
         is_loading = stream.has_embeds and age < _SECOND_PAGE_SECONDS
         if len(strangers) < 2 and (is_loading or self._is_obscure(seen, stream)):
             return False
+        was_embedded = hash(host) in stream.embeds or hash(host) in stream.expected
+        habit = self._memory.habit_of(host)
+        is_first_sight = not habit.count and self._is_plainly_a_site(seen)
+        if is_first_sight and age > _LOADING_SECONDS and len(stream.embeds) < _SMALL_PAGE_HOSTS:
+            return True
         if not followers and stream.has_embeds and age < _TAIL_SECONDS:
-            was_embedded = hash(host) in stream.embeds or hash(host) in stream.expected
-            if was_embedded or not (is_known or self._memory.habit_of(host).led >= _RARELY):
+            if was_embedded or not (is_known or habit.led >= _RARELY):
                 return False
             if lull >= _REACTION_SECONDS and seen.site != stream.page_site:
                 return True

@@ -12,6 +12,7 @@ from tests.lab.network import FORWARDED, ROUTER_LAN, ROUTER_WAN, wait_for
 
 pytestmark = [pytest.mark.root, pytest.mark.timeout(400)]
 
+READING_SECONDS = 4  # what follows a page sooner may be taken for a part of it
 PROXY = f"http://{ROUTER_LAN[4]}:8080"
 SPORTS = [host for host, topic in shipped_sites() if topic == "sports"][:20]
 
@@ -64,6 +65,7 @@ def test_chromium_works_through_the_proxy(house):
     for visits, url in enumerate([f"https://{SPORTS[0]}/", f"http://{SPORTS[1]}/"], 1):
         assert "Story number 12" in house.chromium(url, f"--proxy-server={PROXY}")
         wait_for(lambda n=visits: counts(house, "real")["sports"] == n, "the visit")
+        time.sleep(READING_SECONDS)
     assert house.client_of(SPORTS[0]) == house.client_of(SPORTS[1]) in ROUTER_WAN.values()
 
 
@@ -78,7 +80,7 @@ def test_unconfigured_devices_are_observed_and_decoys_follow(house, mode, client
     def expect(topic, version):
         assert house.client_of(f"{topic}.example") == clients[version]
         wait_for(lambda: counts(house, "real")[topic], f"the visit to {topic}.example")
-        time.sleep(1)  # a person's pace: what follows sooner is taken for a part of that page
+        time.sleep(READING_SECONDS)
 
     for version, by_curl, by_chromium in ((6, "cars", "food"), (4, "music", "pets")):
         if version == 4:
