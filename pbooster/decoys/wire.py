@@ -128,9 +128,9 @@ class Wire:
     def _write_off(self, route: Route, received: int) -> None:
         """Charge for what may still be on its way.
 
-        The kernel fills a buffer whether or not we read, and grows it by up to twice what we do.
+        The kernel fills a buffer whether or not we read, and the buffer grows by what we do.
         """
-        unseen = wire_cost(min(route.buffer, self._first_buffer + 2 * received)) if received else 0
+        unseen = wire_cost(min(route.buffer, self._first_buffer + received)) if received else 0
         self.spent = min(self.spent + unseen, self._max_bytes)
 
     def _spawn(self, work: Coroutine[None, None, None]) -> asyncio.Task[None]:
@@ -167,7 +167,8 @@ class Wire:
         def new_socket(candidate: aiohappyeyeballs.AddrInfoType) -> socket.socket:
             far = socket.socket(candidate[0])
             far.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-            route.buffer = max(route.buffer, _limit_buffer(far, self._max_buffer))
+            if self._first_buffer < _DEFAULT_BUFFER:
+                _set_buffer(far, self._first_buffer)
             return far
 
         families = {4: socket.AF_INET, 6: socket.AF_INET6}
@@ -197,6 +198,9 @@ class Wire:
             await loop.sock_sendall(far, data)
 
     async def _receive(self, route: Route, far: socket.socket, near: socket.socket) -> None:
+        # The kernel's own tuning can open the window by megabytes at one read. It is switched off
+        # only now, because the SYN's window and scale must look like those of real traffic.
+        buffer = _set_buffer(far, self._first_buffer)
         while True:
             await _readable(far)
             room = self._free() // wire_cost(_SEGMENT_BYTES) * _SEGMENT_BYTES
@@ -208,15 +212,14 @@ class Wire:
             route.received += len(data)
             if not route.in_flight and len(data) > _IDLE_CHATTER:
                 return self._write_off(route, len(data))
-            # The kernel grows the buffer as it does for real traffic, for as long as there is room.
-            ceiling = min(self._max_buffer, route.buffer + self._free() // (4 * route.connections))
-            route.buffer = max(route.buffer, _limit_buffer(far, ceiling))
+            growth = max(0, min(len(data), self._free() // (4 * route.connections)))
+            buffer = _set_buffer(far, min(self._max_buffer, buffer + growth))
+            route.buffer = max(route.buffer, buffer)
             await asyncio.get_running_loop().sock_sendall(near, data)
 
 
-def _limit_buffer(far: socket.socket, ceiling: int) -> int:
-    if far.getsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF) > ceiling:
-        far.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, ceiling // 2)  # Linux doubles it
+def _set_buffer(far: socket.socket, size: int) -> int:
+    far.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, size // 2)  # Linux doubles it
     return far.getsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF)
 
 

@@ -130,7 +130,7 @@ async def test_a_body_that_expands_hugely_is_cut_off(rig, lab, encoding):
     finally:
         tracemalloc.stop()
     assert peak < BOMB_BYTES / 3
-    assert 0 < load.wire_bytes < 500_000  # what may still be on its way is charged too
+    assert 0 < load.wire_bytes < BOMB_BYTES / 100
     was_offered = encoding in lab.pages[0].headers["accept-encoding"]
     assert (load.outcome, load.title) == (
         ("delivered", "Bomb") if was_offered else ("unreachable", "")
