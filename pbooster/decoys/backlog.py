@@ -24,7 +24,7 @@ class Entry:
     is_front_page: bool
     attempts: int = 0
     not_before: float = -math.inf
-    is_withdrawn: bool = False  # cleared or forgotten while in flight
+    is_withdrawn: bool = False  # forgotten while in flight
 
 
 class Backlog:
@@ -94,13 +94,13 @@ class Backlog:
             self._sweep_at = max(first + MAX_AGE_SECONDS, now + _SWEEP_SECONDS)
         return expired
 
-    def withdraw(self, host: str | None = None) -> list[Decoy]:
-        """Drop the waiting decoys under a host, or all. Those in flight will not be put back."""
+    def withdraw(self, host: str) -> list[Decoy]:
+        """Drop the waiting decoys under a host. Those in flight will not be put back."""
         for entry in self._taken.values():
-            entry.is_withdrawn |= host is None or is_under(entry.host, host)
+            entry.is_withdrawn |= is_under(entry.host, host)
         waiting = self._waiting.values()
         return self._drop(
-            [entry for entry in waiting if host is None or is_under(entry.host, host)]
+            [entry for entry in waiting if is_under(entry.host, host)]
         )
 
     def _drop(self, entries: list[Entry]) -> list[Decoy]:

@@ -162,11 +162,6 @@ class Scheduler:
         """Decoys that were given up, for their age or because too many waited."""
         return self._backlog.take_expired(now)
 
-    def clear(self) -> list[Decoy]:
-        """Drop the decoys that wait. Those in flight still end in `finish`."""
-        self._readers = []
-        return self._backlog.withdraw()
-
     def forget(self, host: str) -> list[Decoy]:
         self._rhythm.forget(host)
         self._itinerary.forget(host)

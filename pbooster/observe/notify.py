@@ -13,12 +13,6 @@ def watchdog() -> None:
     send("WATCHDOG=1")
 
 
-def watchdog_interval() -> float | None:
-    """Seconds between calls of `watchdog` that keep systemd content, if it watches."""
-    microseconds = os.environ.get("WATCHDOG_USEC", "")
-    return int(microseconds) / 2e6 if microseconds.isdecimal() else None
-
-
 def send(state: str) -> None:
     if not (path := os.environ.get("NOTIFY_SOCKET")):
         return

@@ -70,13 +70,12 @@ class Database:
         self, state_dir: Path | None, migrations: Sequence[str] = schema.MIGRATIONS
     ) -> None:
         self.path = state_dir / FILE_NAME if state_dir else None
-        self.damaged_copy: Path | None = None
         self._migrations = migrations
         self._uri = (
             self.path.absolute().as_uri() if self.path else f"file:/{uuid.uuid4()}?vfs=memdb"
         )
         if self.path and self.path.exists() and not self._is_sound():
-            self.damaged_copy = set_aside(self.path)
+            set_aside(self.path)
         if self.path:
             create_private(self.path)
         self.connection = self.connect()

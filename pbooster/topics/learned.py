@@ -42,10 +42,6 @@ class LearnedHosts:
         for host in [host for host in self._entries if is_under(host, domain)]:
             self.remove(host)
 
-    def forget_all(self) -> None:
-        self._changed.update(self._entries)
-        self._entries.clear()
-
     def take_changes(self) -> dict[str, Any]:
         changed, self._changed = self._changed, set()
         entries = {host: self._entries.get(host) for host in changed}

@@ -92,10 +92,6 @@ class TopicResolver:
             self._learned.remove(bare(host))
         self._fixed.cache_clear()
 
-    def forget_all(self) -> None:
-        self._learned.forget_all()
-        self._fixed.cache_clear()
-
     def take_changes(self) -> dict[str, Any]:
         return self._learned.take_changes()
 

@@ -159,9 +159,9 @@ def test_forget_leaves_no_trace():
 
 def test_memory_is_bounded():
     grouper, sizes = new_grouper(), []
-    for n in range(24_000):
+    for n in range(100_000):
         grouper.add(Sighting(n, f"device {n // 10}", f"site{n}.example"))
-        if n % 12_000 == 11_999:
+        if n % 50_000 == 49_999:
             sizes.append(
                 len(pickle.dumps([grouper._memory, grouper._streams, grouper._background]))
             )

@@ -131,8 +131,7 @@ def test_forgetting(resolver):
     resolver.forget("www.qqzx.example")
     assert resolver.take_changes() == dict.fromkeys([HOST, f"blog.{HOST}", "qqzx.example"])
     assert resolver.resolve(f"blog.{HOST}") == UNKNOWN
-    resolver.forget_all()
-    assert resolver.take_changes() == {"xqzz.example": None}
+    assert resolver.resolve("xqzz.example").basis == "page"
 
 
 def test_an_unknown_topic_is_refused_and_the_old_overrides_stay(resolver):
