@@ -33,7 +33,9 @@ class Booted:
     def __init__(self, router, root, wheels):
         options = ["--register=no", "--keep-unit", "--console=passive", "--resolv-conf=off"]
         options += ["--capability=CAP_NET_ADMIN", f"--bind-ro={wheels}:/wheels"]
-        self._nspawn = router.start("systemd-nspawn", "-q", "--boot", "-D", root, *options)
+        # The lab's own /sys hides the cgroups. This takes it away in a private mount namespace.
+        uncover = ("unshare", "--mount", "sh", "-ec", 'umount /sys; exec "$@"', "uncover")
+        self._nspawn = router.start(*uncover, "systemd-nspawn", "-qb", "-D", root, *options)
         self._init = wait_for(self._find_init, "systemd")
         state = "systemctl is-system-running --wait || true"
         wait_for(lambda: self.sh(state).strip() in ("running", "degraded"), "the boot")
