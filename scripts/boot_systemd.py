@@ -35,7 +35,8 @@ class Booted:
         options += ["--capability=CAP_NET_ADMIN", f"--bind-ro={wheels}:/wheels"]
         # The lab's own /sys hides the cgroups. This takes it away in a private mount namespace.
         uncover = ("unshare", "--mount", "sh", "-ec", 'umount /sys; exec "$@"', "uncover")
-        self._nspawn = router.start(*uncover, "systemd-nspawn", "-qb", "-D", root, *options)
+        command = (*uncover, "systemd-nspawn", "-qb", "-D", root, *options)
+        self._nspawn = router.start(*command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
         self._init = wait_for(self._find_init, "systemd")
         state = "systemctl is-system-running --wait || true"
         wait_for(lambda: self.sh(state).strip() in ("running", "degraded"), "the boot")
