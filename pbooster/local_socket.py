@@ -6,10 +6,15 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+_ADDRESS_BYTES = 108
+
 
 @contextmanager
 def short_name(path: Path) -> Iterator[str]:
-    """A name for the socket that fits in an address's 108 bytes, however deep its folder is."""
+    """A name for the socket that fits in an address, however deep its folder is."""
+    if len(os.fsencode(path)) < _ADDRESS_BYTES:
+        yield str(path)
+        return
     folder = os.open(path.parent, os.O_PATH | os.O_DIRECTORY)
     try:
         yield f"/proc/self/fd/{folder}/{path.name}"
