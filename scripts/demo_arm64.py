@@ -39,6 +39,9 @@ def emulated(root, *words):
 def prepare(folder):
     root = folder / "arm64"
     bootstrap(root, PACKAGES, "--foreign", "--arch=arm64")
+    if (root / "proc").is_symlink():  # as debootstrap leaves it inside a container
+        (root / "proc").unlink()
+        (root / "proc").mkdir()
     if not (root / "usr/bin/python3").exists():  # unpacking is enough; nothing need be configured
         for package in (root / "var/cache/apt/archives").glob("*.deb"):
             archive = subprocess.check_output(["dpkg-deb", "--fsys-tarfile", package])
