@@ -1,7 +1,10 @@
 import gzip
+import io
 import tracemalloc
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from pbooster.decoys import host_lists
 from pbooster.decoys.never_visit import (
@@ -184,3 +187,17 @@ def test_every_entry_of_a_published_list_is_banned(name):
     assert len(hosts) > 1000
     assert [host for host in hosts if host not in never_visit] == []
     assert never_visit.problems() == []
+
+
+pieces = st.sampled_from(
+    [*"#|^$/=*.,;:[]@\t \n\0é", "0.0.0.0 ", "||", "address=/", "a.example", "://"]
+)
+
+
+@given(st.lists(pieces | st.text(max_size=3), max_size=30).map("".join))
+def test_no_garbage_hides_the_entries_around_it(garbage):
+    text = io.StringIO(f"first.example\n{garbage}\n0.0.0.0 last.example\n")
+    hashes, _ = host_lists.read_hashes(text, "list")
+    found = {value.tobytes() for value in hashes}
+    assert found >= {host_lists.digest("first.example"), host_lists.digest("last.example")}
+    assert host_lists.digest("example") not in found
