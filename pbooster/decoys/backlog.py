@@ -99,9 +99,7 @@ class Backlog:
         for entry in self._taken.values():
             entry.is_withdrawn |= is_under(entry.host, host)
         waiting = self._waiting.values()
-        return self._drop(
-            [entry for entry in waiting if is_under(entry.host, host)]
-        )
+        return self._drop([entry for entry in waiting if is_under(entry.host, host)])
 
     def _drop(self, entries: list[Entry]) -> list[Decoy]:
         for entry in entries:
