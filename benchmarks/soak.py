@@ -9,6 +9,7 @@ the kernel counts what is written.
 """
 
 import argparse
+import os
 import random
 import shutil
 import tempfile
@@ -67,6 +68,13 @@ class Run:
         self.simulation.finish_loads()
 
 
+def uncache(path: Path) -> None:
+    """A fresh copy is cached in huge pieces, and the kernel counts a whole one for each write."""
+    with path.open("rb") as file:
+        os.fsync(file.fileno())
+        os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--visits-a-day", type=int, default=1000)
@@ -90,6 +98,7 @@ def main() -> None:
                     flush=True,
                 )
         shutil.copytree(Path(scratch) / "state", Path(disk) / "state")
+        uncache(Path(disk) / "state/pbooster.db")
         run = Run(Path(disk).absolute(), run.clock.now(), options.visits_a_day)
         with closing(run.engine):
             before = own("io", "write_bytes")
