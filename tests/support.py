@@ -4,10 +4,15 @@ import os
 import socket
 import subprocess
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 REPO = Path(__file__).parent.parent
 SHARED_DATA = Path(os.environ.get("PBOOSTER_DATA") or REPO.parent / "shared/data")
+
+# Each worker has its own, below those that the kernel gives to outgoing connections.
+_worker = int(os.environ.get("PYTEST_XDIST_WORKER", "gw0").removeprefix("gw")) % 12
+_ports = iter(range(10_000 + 1000 * _worker, 11_000 + 1000 * _worker))
 
 
 def pbooster(*arguments, timeout=120, **options):
@@ -17,6 +22,8 @@ def pbooster(*arguments, timeout=120, **options):
 
 
 def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
+    for port in _ports:
+        with socket.socket() as probe, suppress(OSError):
+            probe.bind(("127.0.0.1", port))
+            return port
+    raise AssertionError("no port is free")

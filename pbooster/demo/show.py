@@ -36,6 +36,7 @@ _PAST_VISITS_A_DAY = 150
 _ONCE_VISITS = 40
 _ONCE_SPEED = 30
 _GAP_SECONDS = (6, 20)
+_SPARE_PORTS = range(25_000, 32_000)  # a higher one may go to an outgoing connection meanwhile
 _START_SECONDS = 120  # an emulated or busy machine is slow to start mitmproxy
 
 
@@ -177,10 +178,9 @@ def _quickened(speed: float) -> Clock:
 
 
 def _free_port(preferred: int) -> int:
-    with socket.socket() as probe:
-        probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-        try:
-            probe.bind(("127.0.0.1", preferred))
-        except OSError:
-            probe.bind(("127.0.0.1", 0))
-        return int(probe.getsockname()[1])
+    for port in filter(None, [preferred, *random.sample(_SPARE_PORTS, 100)]):
+        with socket.socket() as probe, suppress(OSError):
+            probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+            probe.bind(("127.0.0.1", port))
+            return port
+    raise PBoosterError("The demo found no free port on 127.0.0.1. Is loopback up?")
