@@ -87,7 +87,7 @@ class Database:
 
     def connect(self, options: str = "") -> sqlite3.Connection:
         uri = self._uri + options
-        return sqlite3.connect(uri, _BUSY_SECONDS, uri=True, check_same_thread=False)
+        return sqlite3.connect(uri, timeout=_BUSY_SECONDS, uri=True, check_same_thread=False)
 
     def compact(self) -> None:
         """Rewrite the file, so that no erased text is left in a free page or in the log."""
