@@ -7,31 +7,22 @@ The web server lives in this process too, and is counted with it.
 
 import argparse
 import asyncio
-import random
 from collections import Counter
 
 from benchmarks.process import descriptors, megabytes
 from pbooster.decoys import client
-from tests.decoys.loading import Rig
-from tests.lab.web import LabWeb, generated
+from tests.decoys.loading import Rig, slow_or_with_a_new_cookie
+from tests.lab.web import LabWeb
 
 SITES = 500
 AT_ONCE = 50
-
-
-async def site(request):
-    if request.path == "/slow":
-        await asyncio.Event().wait()
-    response = await generated(request)
-    response.set_cookie(f"c{random.getrandbits(32)}", "x" * 200)
-    return response
 
 
 async def soak(transport, loads):
     client.RESPONSE_SECONDS = 0.3
     outcomes = Counter()
     async with LabWeb() as lab:
-        lab.fallback, lab.on_request = site, lambda _: None
+        lab.fallback, lab.on_request = slow_or_with_a_new_cookie, lambda _: None
         rig = Rig(lab, transport)
         print(" loads  RSS MB  descriptors  tasks")
         for done in range(AT_ONCE, loads + 1, AT_ONCE):

@@ -14,8 +14,6 @@ if TYPE_CHECKING:
 
 app = typer.Typer()
 
-_PAGE_ROWS = 5000
-
 
 @app.command()
 def log(
@@ -24,10 +22,10 @@ def log(
     config: ConfigOption = None,
 ) -> None:
     """Print visits and decoys as CSV, the newest first."""
-    from pbooster.store.log import LogQuery, LogRow
+    from pbooster.store.log import MAX_LOG_ROWS, LogQuery, LogRow
     from pbooster.web.export import CSV_HEADER, csv_lines
 
-    query: dict[str, Any] = {"text": text, "limit": _PAGE_ROWS}
+    query: dict[str, Any] = {"text": text, "limit": MAX_LOG_ROWS}
     query |= {"kind": "decoy"} if decoys else {}
 
     async def when_stopped(engine: "Backend") -> list[dict[str, Any]]:
@@ -37,6 +35,6 @@ def log(
     while True:
         rows = ask_engine(config, f"GET /api/log?{urlencode(query)}", None, when_stopped)
         sys.stdout.write(header + csv_lines(LogRow(**row) for row in rows))
-        if len(rows) < _PAGE_ROWS:
+        if len(rows) < MAX_LOG_ROWS:
             return
         header, query["before"] = "", rows[-1]["cursor"]

@@ -20,7 +20,7 @@ _MAX_SITES = 500
 
 _MAX_DAYS = 21
 _MIN_ACTIVE_DAYS = 1  # an hour must have been used on this many days
-_MIN_ACTIVE_SHARE = 0.5  # and on this share of the days of the best-used hour
+_MIN_ACTIVE_SHARE = 0.5  # more than this share of the days of the best-used hour
 _SLEEP_HOURS = 6  # however the household lives, its quietest stretch of this length is sleep
 
 

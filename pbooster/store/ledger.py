@@ -31,15 +31,19 @@ def read_ledger(state_dir: Path) -> dict[str, Any]:
 
 
 def write_ledger(state_dir: Path, ledger: dict[str, Any]) -> None:
-    """Returns once the new ledger would survive a power cut."""
-    draft = state_dir / f"{FILE_NAME}.new"
+    write_json(state_dir / FILE_NAME, {**ledger, "format": FORMAT})
+
+
+def write_json(path: Path, content: dict[str, Any]) -> None:
+    """Replace an owner-only file. Returns once the new one would survive a power cut."""
+    draft = path.with_name(f"{path.name}.new")
     create_private(draft)
     with draft.open("w") as file:
-        json.dump({**ledger, "format": FORMAT}, file)
+        json.dump(content, file)
         file.flush()
         os.fsync(file.fileno())
-    draft.replace(state_dir / FILE_NAME)
-    folder = os.open(state_dir, os.O_RDONLY)
+    draft.replace(path)
+    folder = os.open(path.parent, os.O_RDONLY)
     try:
         os.fsync(folder)
     finally:

@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple
 from pbooster.store.database import Database
 
 Kind = Literal["visit", "decoy"]
+MAX_LOG_ROWS = 5000  # in one answer
 
 _COLUMNS: dict[Kind, str] = {
     "visit": "device, host, url, title, topic, NULL, NULL FROM visits",

@@ -6,7 +6,7 @@ from typing import Any
 from aiohttp import web
 
 from pbooster.observe.lan import reachable
-from pbooster.store.log import LogQuery
+from pbooster.store.log import MAX_LOG_ROWS, LogQuery
 from pbooster.web import arguments
 from pbooster.web.arguments import body_of, query_of
 from pbooster.web.backend import Backend, Erasure
@@ -49,7 +49,7 @@ class Api:
         return web.json_response([row._asdict() for row in rows])
 
     async def _log_as_csv(self, request: web.Request) -> web.StreamResponse:
-        query = replace(_log_query(request), limit=arguments.MAX_LOG_ROWS // 5)
+        query = replace(_log_query(request), limit=MAX_LOG_ROWS // 5)
         rows = await self._backend.log(query)
         response = web.StreamResponse(
             headers={

@@ -9,9 +9,8 @@ from pydantic import BaseModel, ConfigDict, Field, RootModel, ValidationError
 
 from pbooster.config.values import DeviceKey, Host
 from pbooster.errors import InputError
-from pbooster.store.log import Kind
+from pbooster.store.log import MAX_LOG_ROWS, Kind
 
-MAX_LOG_ROWS = 5000
 _LATEST_TIME = 2**40
 
 # Keys that name files, addresses or networks are for the file alone: a stolen login must not

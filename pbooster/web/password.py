@@ -3,7 +3,6 @@
 import hashlib
 import hmac
 import json
-import os
 import secrets
 import unicodedata
 from dataclasses import asdict, dataclass, field
@@ -11,7 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from pbooster.errors import InputError, PBoosterError
-from pbooster.store.database import create_private, make_state_dir, set_aside
+from pbooster.store.database import make_state_dir, set_aside
+from pbooster.store.ledger import write_json
 
 FILE_NAME = "access.json"
 FORMAT = 1
@@ -108,14 +108,8 @@ def _token_hash(token: str) -> str:
 
 def _write(state_dir: Path, credentials: Credentials) -> None:
     make_state_dir(state_dir)
-    draft = state_dir / f"{FILE_NAME}.new"
     try:
-        create_private(draft)
-        with draft.open("w") as file:
-            json.dump({"format": FORMAT, **asdict(credentials)}, file)
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(state_dir / FILE_NAME)
+        write_json(state_dir / FILE_NAME, {"format": FORMAT, **asdict(credentials)})
     except OSError as error:
         raise PBoosterError(
             f"Cannot write to {state_dir}: {error.strerror}. The old password still holds."

@@ -1,13 +1,17 @@
 """Helpers for the tests that load pages."""
 
 import asyncio
+import itertools
 import random
 from contextlib import asynccontextmanager, suppress
 
 from pbooster.decoys.loader import PageLoader
+from tests.lab.web import generated
 
 ROOMY = 20_000_000
 SITE = "https://news.example"
+
+_cookie_numbers = itertools.count()
 
 
 class Hosts(set):
@@ -87,3 +91,12 @@ def answering(answers):
         await writer.drain()
 
     return handle
+
+
+async def slow_or_with_a_new_cookie(request):
+    """A site for the lab that never answers `/slow`."""
+    if request.path == "/slow":
+        await asyncio.Event().wait()
+    response = await generated(request)
+    response.set_cookie(f"c{next(_cookie_numbers)}", "x" * 200)
+    return response

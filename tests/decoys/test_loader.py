@@ -8,8 +8,7 @@ import pytest
 from aiohttp import web
 
 from pbooster.errors import InputError
-from tests.decoys.loading import SITE
-from tests.lab.web import generated
+from tests.decoys.loading import SITE, slow_or_with_a_new_cookie
 
 NO_ANSWER = socket.gaierror(socket.EAI_AGAIN, "Temporary failure in name resolution")
 
@@ -59,13 +58,6 @@ async def settles_to(expected):
 async def test_tasks_descriptors_and_objects_stay_flat(rig, lab, monkeypatch):
     """`benchmarks/decoy_soak.py` does this with 10,000 decoys, and watches memory too."""
 
-    async def site(request):
-        if request.path == "/slow":
-            await asyncio.Event().wait()
-        response = await generated(request)
-        response.set_cookie(f"visit{len(lab.lookups)}", "x" * 200)
-        return response
-
     async def browse(count):
         paths = ["/slow" if n % 10 == 0 else "/" for n in range(count)]
         loads = await asyncio.gather(*(rig.load(f"http://news.example{path}") for path in paths))
@@ -76,7 +68,7 @@ async def test_tasks_descriptors_and_objects_stay_flat(rig, lab, monkeypatch):
         return len(gc.get_objects())
 
     monkeypatch.setattr("pbooster.decoys.client.RESPONSE_SECONDS", 0.3)
-    lab.fallback = site
+    lab.fallback = slow_or_with_a_new_cookie
     idle = in_use()
     objects = await browse(50)
     assert await browse(50) - objects < 100
